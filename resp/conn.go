@@ -1,0 +1,134 @@
+package resp
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"sync/atomic"
+	"time"
+)
+
+// Conn is one connection to a server.
+type Conn struct {
+	address string
+	socket  net.Conn
+	in      *Reader
+	out     *bufio.Writer
+	onPush  func(Value)
+	closed  atomic.Bool
+}
+
+// Do sends one command and returns its reply. An error reply is also returned as an [*Error].
+func (c *Conn) Do(ctx context.Context, command ...string) (Value, error) {
+	var reply [1]Value
+	if err := c.exchange(ctx, []Command{command}, reply[:]); err != nil {
+		return Value{}, err
+	}
+	return reply[0], reply[0].Err()
+}
+
+// Pipeline sends the commands together and returns one reply for each. Error replies stay in their
+// places: see [Value.Err] and [FirstError].
+func (c *Conn) Pipeline(ctx context.Context, commands ...Command) ([]Value, error) {
+	replies := make([]Value, len(commands))
+	if err := c.exchange(ctx, commands, replies); err != nil {
+		return nil, err
+	}
+	return replies, nil
+}
+
+// FirstError returns the first error reply, or nil.
+func FirstError(replies []Value) error {
+	for _, reply := range replies {
+		if err := reply.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close closes the connection, and ends a call that is in progress.
+func (c *Conn) Close() error {
+	if c.closed.Swap(true) {
+		return nil
+	}
+	return c.socket.Close()
+}
+
+func (c *Conn) exchange(ctx context.Context, commands []Command, replies []Value) error {
+	if err := checkCommands(commands); err != nil {
+		return err
+	}
+	return c.transfer(ctx, c.socket.SetDeadline, func() error {
+		if fitsSocket(commands) {
+			if err := writeCommands(c.out, commands); err != nil {
+				return err
+			}
+			return c.readReplies(replies)
+		}
+		// A server may stop reading until its replies are taken, so read while writing.
+		written := make(chan error, 1)
+		go func() { written <- writeCommands(c.out, commands) }()
+		if err := c.readReplies(replies); err != nil {
+			_ = c.Close() // which ends the writing too
+			return cmp.Or(err, <-written)
+		}
+		return <-written
+	})
+}
+
+func (c *Conn) readReplies(replies []Value) error {
+	for i := 0; i < len(replies); {
+		reply, err := c.in.Read()
+		switch {
+		case err != nil:
+			return err
+		case reply.kind != Push:
+			replies[i] = reply
+			i++
+		case c.onPush != nil:
+			c.onPush(reply)
+		}
+	}
+	return nil
+}
+
+// transfer runs work that must not be left half done, and closes the connection if it is: a late
+// reply would be mistaken for the next command's.
+func (c *Conn) transfer(ctx context.Context, setDeadline func(time.Time) error, work func() error) error {
+	if c.closed.Load() {
+		return fmt.Errorf("%s: %w", c.address, ErrClosed)
+	}
+	if err := ctx.Err(); err != nil {
+		return fmt.Errorf("%s: %w", c.address, err)
+	}
+	if err := interruptible(ctx, setDeadline, work); err != nil {
+		_ = c.Close()
+		return fmt.Errorf("exchange with %s: %w", c.address, err)
+	}
+	return nil
+}
+
+// interruptible runs work, and makes its I/O fail with the context's error when the context ends.
+func interruptible(ctx context.Context, setDeadline func(time.Time) error, work func() error) error {
+	if ctx.Done() == nil {
+		return work()
+	}
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		_ = setDeadline(time.Unix(1, 0))
+		close(interrupted)
+	})
+	err := work()
+	if stop() {
+		return err
+	}
+	<-interrupted
+	if err != nil {
+		err = ctx.Err()
+	}
+	_ = setDeadline(time.Time{})
+	return err
+}

@@ -1,0 +1,123 @@
+package resp
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+)
+
+// faultyServer answers over a pipe with no buffer, so it reads nothing while a reply is waiting.
+// An empty answer hangs up.
+func faultyServer(answer func(command []string) string) Options {
+	return Options{Dial: func(context.Context, string) (net.Conn, error) {
+		client, server := net.Pipe()
+		go func() {
+			defer server.Close()
+			for in := NewReader(server, Limits{}); ; {
+				frame, err := in.Read()
+				if err != nil {
+					return
+				}
+				command, _ := frame.Strings()
+				reply := answer(command)
+				if _, err := io.WriteString(server, reply); err != nil || reply == "" {
+					return
+				}
+			}
+		}()
+		return client, nil
+	}}
+}
+
+func mustDial(t *testing.T, options Options) *Conn {
+	t.Helper()
+	c, err := Dial(t.Context(), "pipe", options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = c.Close() })
+	return c
+}
+
+func TestLargePipelineDoesNotDeadlock(t *testing.T) {
+	c := mustDial(t, faultyServer(func(command []string) string { return "+" + command[1] + "\r\n" }))
+	word := strings.Repeat("x", 1000)
+	replies, err := c.Pipeline(t.Context(), slices.Repeat([]Command{{"ECHO", word}}, 5000)...)
+	if err != nil || len(replies) != 5000 || replies[4999].text != word {
+		t.Fatalf("got %d replies, %v", len(replies), err)
+	}
+}
+
+func TestCancellationClosesTheConnection(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	c := mustDial(t, faultyServer(func([]string) string {
+		cancel()
+		return "$5\r\nha"
+	}))
+	if _, err := c.Do(ctx, "GET", "k"); !errors.Is(err, context.Canceled) {
+		t.Errorf("cancelled call: %v", err)
+	}
+	if _, err := c.Do(t.Context(), "GET", "k"); !errors.Is(err, ErrClosed) {
+		t.Errorf("next call: %v, want ErrClosed", err)
+	}
+}
+
+func TestRefusedCallsLeaveTheConnectionUsable(t *testing.T) {
+	c := mustDial(t, faultyServer(func([]string) string { return "-LOADING wait\r\n" }))
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := c.Do(ended, "PING"); !errors.Is(err, context.Canceled) {
+		t.Errorf("ended context: %v", err)
+	}
+	if _, err := c.Do(t.Context()); !errors.Is(err, ErrEmptyCommand) {
+		t.Errorf("empty command: %v", err)
+	}
+	for range 2 {
+		if _, err := c.Do(t.Context(), "PING"); ErrorCode(err) != "LOADING" {
+			t.Errorf("error reply: %v", err)
+		}
+	}
+}
+
+func TestPushesAreNotTakenForReplies(t *testing.T) {
+	options := faultyServer(func([]string) string { return ">1\r\n+invalidate\r\n:7\r\n" })
+	pushes := 0
+	options.OnPush = func(Value) { pushes++ }
+	if reply, err := mustDial(t, options).Do(t.Context(), "INCR", "k"); err != nil || reply.number != 7 || pushes != 1 {
+		t.Errorf("got %+v, %v and %d pushes", reply, err, pushes)
+	}
+}
+
+func TestPoolNeverResends(t *testing.T) {
+	var received atomic.Int32
+	pool := NewPool("pipe", 1, faultyServer(func([]string) string {
+		received.Add(1)
+		return ""
+	}))
+	defer pool.Close()
+	if _, err := pool.Do(t.Context(), "INCR", "k"); err == nil || received.Load() != 1 {
+		t.Errorf("sent %d times, and gave %v", received.Load(), err)
+	}
+}
+
+func TestPoolIsBounded(t *testing.T) {
+	pool := NewPool("pipe", 1, faultyServer(func([]string) string { return "+OK\r\n" }))
+	err := pool.With(t.Context(), func(*Conn) error {
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		_, err := pool.Do(ctx, "PING")
+		return err
+	})
+	if !errors.Is(err, context.Canceled) || !strings.Contains(err.Error(), "wait for a connection") {
+		t.Errorf("second caller: %v, want it to wait", err)
+	}
+	pool.Close()
+	if _, err := pool.Do(t.Context(), "PING"); !errors.Is(err, ErrClosed) {
+		t.Errorf("closed pool: %v", err)
+	}
+}

@@ -1,0 +1,278 @@
+package resp
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+)
+
+// Limits bounds what a reader accepts. A zero field means its default.
+type Limits struct {
+	// MaxLength is the most bytes in one string. The default is 512 MiB, as in Redis.
+	MaxLength int
+	// MaxElements is the most elements in one array, set, push or map. The default is 2^30.
+	MaxElements int
+	// MaxDepth is the deepest nesting. The default is 64.
+	MaxDepth int
+}
+
+const (
+	bufferSize = 16 << 10
+	// smallestFrame is the length of "_\r\n".
+	smallestFrame = 3
+	// streamed stands for the length "?" of a RESP3 string or aggregate that is sent in pieces.
+	streamed = -2
+	nullSize = -1
+)
+
+// Reader decodes replies. Its memory grows with the bytes that arrive, never with a claimed length.
+type Reader struct {
+	in     *bufio.Reader
+	limits Limits
+}
+
+// NewReader returns a reader of the replies in r.
+func NewReader(r io.Reader, limits Limits) *Reader {
+	return &Reader{in: bufio.NewReaderSize(r, bufferSize), limits: Limits{
+		MaxLength:   cmp.Or(limits.MaxLength, 512<<20),
+		MaxElements: cmp.Or(limits.MaxElements, 1<<30),
+		MaxDepth:    cmp.Or(limits.MaxDepth, 64),
+	}}
+}
+
+// Read returns the next reply; an error reply is a value like any other. The error is [io.EOF] only
+// between replies. After any error, the reader's place in the stream is lost.
+func (r *Reader) Read() (Value, error) {
+	if _, err := r.in.Peek(1); err != nil {
+		return Value{}, err
+	}
+	var v Value
+	switch err := r.value(&v, 0); {
+	case err == nil:
+		return v, nil
+	case errors.Is(err, io.EOF):
+		return Value{}, io.ErrUnexpectedEOF
+	default:
+		return Value{}, err
+	}
+}
+
+func (r *Reader) value(v *Value, depth int) error {
+	if depth > r.limits.MaxDepth {
+		return malformed("nested deeper than %d", r.limits.MaxDepth)
+	}
+	line, err := r.line()
+	if err != nil {
+		return err
+	}
+	v.kind, line = Kind(line[0]), line[1:]
+	switch v.kind {
+	case BulkString, BulkError, Verbatim:
+		return r.bulk(v, line)
+	case Array, Set, Push, Map:
+		return r.aggregate(v, line, depth)
+	case attribute:
+		v.attributes = &Value{kind: Map}
+		if err := r.aggregate(v.attributes, line, depth); err != nil {
+			return err
+		}
+		return r.value(v, depth+1)
+	default:
+		return scalar(v, line)
+	}
+}
+
+func scalar(v *Value, line []byte) (err error) {
+	valid := true
+	switch v.kind {
+	case SimpleString, SimpleError:
+		if v.text = "OK"; string(line) != "OK" { // the commonest reply needs no allocation
+			v.text = string(line)
+		}
+	case Integer:
+		v.number, err = strconv.ParseInt(string(line), 10, 64)
+	case Double:
+		if v.text = string(line); v.text == "-nan" { // written by Redis before 7.2
+			v.text = "nan"
+		}
+		_, err = strconv.ParseFloat(v.text, 64)
+	case BigNumber:
+		v.text = string(line)
+		digits := strings.TrimLeft(v.text, "+-")
+		valid = digits != "" && len(v.text)-len(digits) <= 1 && strings.Trim(digits, "0123456789") == ""
+	case Boolean:
+		if string(line) == "t" {
+			v.number = 1
+		}
+		valid = v.number == 1 || string(line) == "f"
+	case Null:
+		valid = len(line) == 0
+	default:
+		return malformed("unknown type byte %q", byte(v.kind))
+	}
+	if err != nil || !valid {
+		return malformed("%.40q is not a valid %s", line, v.kind)
+	}
+	return nil
+}
+
+func (r *Reader) bulk(v *Value, header []byte) error {
+	length, err := size(header, r.limits.MaxLength)
+	switch {
+	case err != nil:
+		return err
+	case length >= 0:
+		v.text, err = r.text(length)
+	case v.kind != BulkString:
+		return malformed("%s without a length", v.kind)
+	case length == nullSize:
+		v.kind = Null
+	default:
+		v.text, err = r.chunks()
+	}
+	if err == nil && v.kind == Verbatim && (length < verbatimPrefix || v.text[verbatimPrefix-1] != ':') {
+		return malformed("verbatim string without a format")
+	}
+	return err
+}
+
+// text reads length bytes and the CRLF after them.
+func (r *Reader) text(length int) (string, error) {
+	var text strings.Builder
+	for text.Len() < length {
+		piece, err := r.in.Peek(min(length-text.Len(), bufferSize))
+		if err != nil {
+			return "", err
+		}
+		text.Grow(len(piece))
+		text.Write(piece)
+		_, _ = r.in.Discard(len(piece)) // peeked, so it cannot fail
+	}
+	return text.String(), r.expect("\r\n")
+}
+
+func (r *Reader) chunks() (string, error) {
+	var text strings.Builder
+	for {
+		line, err := r.line()
+		if err != nil {
+			return "", err
+		}
+		length, err := size(line[1:], r.limits.MaxLength-text.Len())
+		if err != nil || line[0] != ';' || length < 0 {
+			return "", malformed("%.40q does not start a chunk within the length limit", line)
+		}
+		if length == 0 {
+			return text.String(), nil
+		}
+		chunk, err := r.text(length)
+		if err != nil {
+			return "", err
+		}
+		text.WriteString(chunk)
+	}
+}
+
+func (r *Reader) aggregate(v *Value, header []byte, depth int) error {
+	width := 1
+	if v.kind == Map {
+		width = 2
+	}
+	count, err := size(header, r.limits.MaxElements/width)
+	switch {
+	case err != nil:
+		return err
+	case count == streamed:
+		return r.streamedElements(v, width, depth)
+	case count == nullSize && v.kind == Array:
+		v.kind = Null
+		return nil
+	case count == nullSize:
+		return malformed("%s without a length", v.kind)
+	}
+	v.elements = make([]Value, 0, min(count*width, r.in.Buffered()/smallestFrame))
+	return r.elements(v, count*width, depth)
+}
+
+func (r *Reader) elements(v *Value, count, depth int) error {
+	for range count {
+		v.elements = append(v.elements, Value{})
+		if err := r.value(&v.elements[len(v.elements)-1], depth+1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Reader) streamedElements(v *Value, width, depth int) error {
+	for {
+		next, err := r.in.Peek(1)
+		switch {
+		case err != nil:
+			return err
+		case next[0] == '.':
+			return r.expect(".\r\n")
+		case len(v.elements)+width > r.limits.MaxElements:
+			return malformed("more than %d elements", r.limits.MaxElements)
+		}
+		if err := r.elements(v, width, depth); err != nil {
+			return err
+		}
+	}
+}
+
+// line returns a line that is not empty, without its CRLF. It is valid until the next read.
+func (r *Reader) line() ([]byte, error) {
+	line, err := r.in.ReadSlice('\n')
+	var start []byte
+	for errors.Is(err, bufio.ErrBufferFull) && len(start) <= r.limits.MaxLength {
+		start = append(start, line...)
+		line, err = r.in.ReadSlice('\n')
+	}
+	if start != nil {
+		if line = append(start, line...); len(line) > r.limits.MaxLength+smallestFrame {
+			return nil, malformed("line longer than %d bytes", r.limits.MaxLength)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(line) < smallestFrame || line[len(line)-2] != '\r' {
+		return nil, malformed("%.40q is not a type byte and a line that ends in CRLF", line)
+	}
+	return line[:len(line)-2], nil
+}
+
+func (r *Reader) expect(want string) error {
+	got, err := r.in.Peek(len(want))
+	if err != nil {
+		return err
+	}
+	if string(got) != want {
+		return malformed("found %q in place of %q", got, want)
+	}
+	_, err = r.in.Discard(len(want))
+	return err
+}
+
+func size(header []byte, limit int) (int, error) {
+	if string(header) == "?" {
+		return streamed, nil
+	}
+	n, err := strconv.Atoi(string(header))
+	if err != nil || n < nullSize {
+		return 0, malformed("%.40q is not a length", header)
+	}
+	if n > limit {
+		return 0, malformed("length %d is over the limit of %d", n, limit)
+	}
+	return n, nil
+}
+
+func malformed(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrProtocol, fmt.Sprintf(format, args...))
+}
