@@ -1,0 +1,51 @@
+package redisadmin
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// Product is Redis or Valkey.
+type Product string
+
+// The products.
+const (
+	Redis  Product = "redis"
+	Valkey Product = "valkey"
+)
+
+// Engine is a product and its version.
+type Engine struct {
+	Product             Product
+	Major, Minor, Patch int
+}
+
+// ParseEngine reads a version such as "8.0.2". Parts that are missing or not numbers are zero.
+func ParseEngine(product Product, version string) Engine {
+	e := Engine{Product: product}
+	version, _, _ = strings.Cut(version, "-")
+	for _, part := range []*int{&e.Major, &e.Minor, &e.Patch} {
+		var number string
+		number, version, _ = strings.Cut(version, ".")
+		*part, _ = strconv.Atoi(number)
+	}
+	return e
+}
+
+func (e Engine) String() string {
+	return fmt.Sprintf("%s-%d.%d.%d", e.Product, e.Major, e.Minor, e.Patch)
+}
+
+// AtLeast compares versions. Valkey's go on from Redis 7.2, so up to there it holds for both products.
+func (e Engine) AtLeast(major, minor int) bool {
+	return e.Major > major || e.Major == major && e.Minor >= minor
+}
+
+// SameFormat reports whether each engine is sure to read what the other dumps.
+func (e Engine) SameFormat(other Engine) bool {
+	return e.Product == other.Product && e.Major == other.Major && e.Minor == other.Minor
+}
+
+// replicatesSetSlot reports whether SETSLOT waits for replicas, which it cannot do inside MULTI.
+func (e Engine) replicatesSetSlot() bool { return e.Product == Valkey && e.AtLeast(8, 0) }
