@@ -1,0 +1,17 @@
+package v1
+
+import corev1 "k8s.io/api/core/v1"
+
+// Metrics is the redis_exporter beside each server.
+type Metrics struct {
+	// An image whose entry point is redis_exporter.
+	// +kubebuilder:default="oliver006/redis_exporter:v1.92.1"
+	// +kubebuilder:validation:MaxLength=512
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[^\\s]+$')`,message="write an image reference with no spaces"
+	// +optional
+	Image string `json:"image,omitempty"`
+
+	// The resources of its container.
+	// +optional
+	Resources corev1.ResourceRequirements `json:"resources,omitzero"`
+}

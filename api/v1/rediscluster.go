@@ -1,0 +1,188 @@
+package v1
+
+import (
+	corev1 "k8s.io/api/core/v1"
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+)
+
+// RedisCluster is a Redis or Valkey cluster, with its pods, volumes, Service and credentials.
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:shortName=rdc
+// +kubebuilder:subresource:status
+// +kubebuilder:subresource:scale:specpath=.spec.shards,statuspath=.status.shardCount,selectorpath=.status.selector
+// +kubebuilder:printcolumn:name="State",type=string,JSONPath=`.status.state`
+// +kubebuilder:printcolumn:name="Shards",type=string,JSONPath=`.status.readyShards`
+// +kubebuilder:printcolumn:name="Pods",type=string,JSONPath=`.status.readyPods`
+// +kubebuilder:printcolumn:name="Slots",type=integer,JSONPath=`.status.slotsServed`
+// +kubebuilder:printcolumn:name="Moved",type=string,JSONPath=`.status.migration.progress`
+// +kubebuilder:printcolumn:name="Version",type=string,JSONPath=`.status.version`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+// +kubebuilder:validation:XValidation:rule="size(self.metadata.name) <= 48",message="the name is too long for the names and labels of its pods: use at most 48 characters"
+// +kubebuilder:validation:XValidation:rule="self.metadata.name.matches('^[a-z][-a-z0-9]*$')",message="the name is also a Service's: start it with a letter, and use only a-z, 0-9 and '-'"
+type RedisCluster struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// The cluster that you want. Every field is optional.
+	// +kubebuilder:default={shards: 3, replicasPerShard: 1}
+	// +optional
+	Spec RedisClusterSpec `json:"spec,omitzero"`
+	// The cluster as it was last observed.
+	// +optional
+	Status RedisClusterStatus `json:"status,omitzero"`
+}
+
+// RedisClusterList is a list of RedisClusters.
+// +kubebuilder:object:root=true
+type RedisClusterList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []RedisCluster `json:"items"`
+}
+
+// RedisClusterSpec is the cluster that you want.
+// +kubebuilder:validation:XValidation:rule="self.shards * (self.replicasPerShard + 1) <= 1000",message="a cluster has at most 1000 pods: lower shards or replicasPerShard until shards * (replicasPerShard + 1) <= 1000"
+// +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || dyn(self).config.all(k, k.matches('^[A-Za-z0-9][-A-Za-z0-9_.]*$'))",message="a key of config must be the name of one Redis setting, such as maxmemory-policy"
+// +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches('(?i)^(requirepass|user|aclfile|(master|primary)(auth|user))$'))",message="the operator owns requirepass, user, aclfile, masterauth and masteruser: remove them from config, and use spec.auth"
+// +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches('(?i)^(appendonly|aof-use-rdb-preamble|dir|dbfilename|append(file|dir)name)$'))",message="the operator owns appendonly, aof-use-rdb-preamble, dir and the names of data files: remove them from config, and use spec.persistence"
+// +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches('(?i)^(port|bind|protected-mode|unixsocket.*|tls-(port|cluster|replication|auth-clients|.*-(file|dir).*)|(cluster|replica|slave)-announce-.*|cluster-(port|preferred-endpoint-type))$'))",message="the operator owns port, bind, protected-mode, unixsocket, the TLS ports and files, and the announced addresses: remove them from config, and use spec.tls and spec.expose"
+// +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches('(?i)^(cluster-(enabled|config-file|databases|allow-replica-migration|(replica|slave)-validity-factor)|databases|(replica|slave)of|include|rename-command|daemonize|supervised|pidfile|logfile|shutdown-on-sigterm)$'))",message="the operator owns cluster-enabled, cluster-config-file, cluster-databases, cluster-allow-replica-migration, cluster-replica-validity-factor, databases, replicaof, include, rename-command, daemonize, supervised, pidfile, logfile and shutdown-on-sigterm: remove them from config"
+// +kubebuilder:validation:XValidation:rule="has(self.tls) == has(oldSelf.tls)",message="tls cannot be turned on or off on an existing cluster, because nodes with and without it cannot talk to each other: create a new cluster and restore a backup into it"
+// +kubebuilder:validation:XValidation:rule="!has(self.restore) || has(oldSelf.restore)",message="restore fills only a new cluster, so it cannot be added to an existing one: create a new cluster with it"
+type RedisClusterSpec struct {
+	// The number of shards, from 1 to 500. The 16384 slots are split evenly among them. Changing it moves
+	// slots on the live cluster; `kubectl scale` sets it.
+	// +kubebuilder:default=3
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=500
+	// +optional
+	Shards int32 `json:"shards,omitempty"`
+
+	// The number of replicas of each shard's primary, from 0 to 5.
+	// +kubebuilder:default=1
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=5
+	// +optional
+	ReplicasPerShard *int32 `json:"replicasPerShard,omitempty"`
+
+	// A stock image of Redis 6.2 or later, or of Valkey 7.2 or later. Changing it rolls the pods.
+	// +kubebuilder:default="redis:8.0"
+	// +kubebuilder:validation:MaxLength=512
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[^\\s]+$')`,message="write an image reference with no spaces, such as redis:8.0"
+	// +optional
+	Image string `json:"image,omitempty"`
+
+	// The resources of the redis container. A memory limit also sets maxmemory, unless config does, to two
+	// thirds of what is left after 32 MiB for the agent. Changing it rolls the pods.
+	// +optional
+	Resources corev1.ResourceRequirements `json:"resources,omitzero"`
+
+	// How the data is kept on disk.
+	// +kubebuilder:default={mode: Hybrid}
+	// +optional
+	Persistence Persistence `json:"persistence,omitzero"`
+
+	// Redis settings by name, such as `maxmemory-policy: allkeys-lru`. A value is a string, number or
+	// boolean, or a list of them for a setting that can be repeated. Sizes can be written `1gb` or `1Gi`.
+	// +kubebuilder:validation:MaxProperties=256
+	// +optional
+	Config map[string]apiextensionsv1.JSON `json:"config,omitempty"`
+
+	// How clients log in.
+	// +kubebuilder:default={}
+	// +optional
+	Auth Auth `json:"auth,omitzero"`
+
+	// Encrypts client connections, replication and the cluster bus. With `tls: {}` the operator issues and
+	// renews the certificates. It cannot be turned on or off on an existing cluster.
+	// +optional
+	TLS *TLS `json:"tls,omitempty"`
+
+	// Makes every node reachable from outside Kubernetes. It needs Redis 7.0 or later, or Valkey.
+	// +optional
+	Expose *Expose `json:"expose,omitempty"`
+
+	// Adds a NetworkPolicy that closes the cluster bus and the agents to all but the cluster's own pods
+	// and the operator.
+	// +optional
+	NetworkPolicy *NetworkPolicy `json:"networkPolicy,omitempty"`
+
+	// Adds a redis_exporter to each pod, on port 9121. Changing it rolls the pods.
+	// +optional
+	Metrics *Metrics `json:"metrics,omitempty"`
+
+	// Fills a new cluster from a backup, an RDB file or a running server. It happens once, and clients are
+	// refused until it has.
+	// +optional
+	Restore *Restore `json:"restore,omitempty"`
+
+	// A partial pod template that is merged over the generated one, as `kubectl patch` would: for
+	// tolerations, affinity, sidecars, labels or pull secrets. The server's container is named redis.
+	// Changing it rolls the pods.
+	// +kubebuilder:pruning:PreserveUnknownFields
+	// +optional
+	PodTemplate *runtime.RawExtension `json:"podTemplate,omitempty"`
+
+	// Stops the operator from changing anything. It goes on reporting status.
+	// +optional
+	Paused bool `json:"paused,omitempty"`
+}
+
+// PersistenceMode is the form in which data is kept on disk.
+// +kubebuilder:validation:Enum=Hybrid;AOF;RDB;None
+type PersistenceMode string
+
+// The persistence modes.
+const (
+	// PersistenceHybrid logs every write, after a snapshot that loads quickly.
+	PersistenceHybrid PersistenceMode = "Hybrid"
+	// PersistenceAOF logs every write, as plain commands.
+	PersistenceAOF PersistenceMode = "AOF"
+	// PersistenceRDB takes snapshots from time to time, and at shutdown.
+	PersistenceRDB PersistenceMode = "RDB"
+	// PersistenceNone keeps the data in memory only, and uses no volume claim.
+	PersistenceNone PersistenceMode = "None"
+)
+
+// VolumePolicy says what happens to the volumes when their RedisCluster is deleted.
+// +kubebuilder:validation:Enum=Retain;Delete
+type VolumePolicy string
+
+// The volume policies.
+const (
+	// RetainVolumes keeps the claims. A RedisCluster of the same name finds its data in them.
+	RetainVolumes VolumePolicy = "Retain"
+	// DeleteVolumes deletes the claims.
+	DeleteVolumes VolumePolicy = "Delete"
+)
+
+// Persistence says how the data is kept on disk.
+// +kubebuilder:validation:XValidation:rule="(self.mode == 'None') == (oldSelf.mode == 'None')",message="mode cannot change to or from None, because pods cannot gain or lose their volumes: create a new cluster"
+// +kubebuilder:validation:XValidation:rule="has(self.storageClassName) == has(oldSelf.storageClassName) && (!has(self.storageClassName) || self.storageClassName == oldSelf.storageClassName)",message="storageClassName cannot change, because volumes cannot move between classes: create a new cluster"
+type Persistence struct {
+	// Hybrid (an append-only file with an RDB preamble), AOF, RDB or None. It can change among the first three.
+	// +kubebuilder:default=Hybrid
+	// +optional
+	Mode PersistenceMode `json:"mode,omitempty"`
+
+	// The size of each pod's volume. It can grow, where the storage class allows that.
+	// +kubebuilder:default="1Gi"
+	// +kubebuilder:validation:XValidation:rule="isQuantity(string(self)) && quantity(string(self)).compareTo(quantity('1Mi')) >= 0",message="write a size of at least 1Mi, with its unit, such as 10Gi"
+	// +kubebuilder:validation:XValidation:rule="quantity(string(self)).compareTo(quantity(string(oldSelf))) >= 0",message="volumes cannot shrink: keep the size, or raise it"
+	// +optional
+	Size *resource.Quantity `json:"size,omitempty"`
+
+	// The storage class of the volumes. The default is the Kubernetes cluster's default class.
+	// +kubebuilder:validation:MaxLength=253
+	// +optional
+	StorageClassName *string `json:"storageClassName,omitempty"`
+
+	// Whether to Retain or Delete the volumes when the RedisCluster is deleted.
+	// +kubebuilder:default=Retain
+	// +optional
+	WhenDeleted VolumePolicy `json:"whenDeleted,omitempty"`
+}

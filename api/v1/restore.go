@@ -1,0 +1,122 @@
+package v1
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+)
+
+// Restore says where a new cluster gets its data.
+// +kubebuilder:validation:XValidation:rule="[has(self.backupName), has(self.storage), has(self.server)].exists_one(given, given)",message="set one of backupName, storage and server"
+// +kubebuilder:validation:XValidation:rule="has(self.storage) == has(self.path)",message="storage and path go together: path is the backup's folder, or an .rdb file"
+type Restore struct {
+	// A RedisBackup in the same namespace.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	// +optional
+	BackupName string `json:"backupName,omitempty"`
+
+	// The storage that holds a backup or an RDB file.
+	// +optional
+	Storage *Storage `json:"storage,omitempty"`
+
+	// In that storage, the folder of a backup, or a file whose name ends in .rdb.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=1024
+	// +kubebuilder:validation:XValidation:rule="!self.matches('(^|/)[.][.](/|$)')",message="write a path inside the storage, with no '..'"
+	// +optional
+	Path string `json:"path,omitempty"`
+
+	// A running Redis or Valkey, standalone or cluster, to take a snapshot of.
+	// +optional
+	Server *Server `json:"server,omitempty"`
+
+	// A partial pod template that is merged over the Job's. Its container is named worker.
+	// +kubebuilder:pruning:PreserveUnknownFields
+	// +optional
+	PodTemplate *runtime.RawExtension `json:"podTemplate,omitempty"`
+}
+
+// Server is a Redis or Valkey that the operator does not manage.
+type Server struct {
+	// HOST:PORT of the server, or of any node of its cluster.
+	// +kubebuilder:validation:MaxLength=300
+	// +kubebuilder:validation:XValidation:rule="self.matches('^[^/@ ]+:[0-9]{1,5}$')",message="write HOST:PORT, such as redis.example.com:6379"
+	// +required
+	Address string `json:"address"`
+
+	// The ACL user, if it is not the default one.
+	// +kubebuilder:validation:MaxLength=128
+	// +optional
+	Username string `json:"username,omitempty"`
+
+	// The user's password.
+	// +optional
+	PasswordSecret *SecretKey `json:"passwordSecret,omitempty"`
+
+	// Connects with TLS. With `tls: {}` the public CAs are trusted.
+	// +optional
+	TLS *ClientTLS `json:"tls,omitempty"`
+}
+
+// ClientTLS says how to trust a server.
+type ClientTLS struct {
+	// A Secret with the server's ca.crt and, if it asks for a client certificate, tls.crt and tls.key.
+	// +kubebuilder:validation:MaxLength=253
+	// +optional
+	SecretName string `json:"secretName,omitempty"`
+}
+
+// RestoreState is how far a restore has got.
+type RestoreState string
+
+// The states of a restore.
+const (
+	// RestoreLoading lasts from the first attempt until one succeeds.
+	RestoreLoading RestoreState = "Loading"
+	// RestoreComplete is final.
+	RestoreComplete RestoreState = "Complete"
+	// RestoreSkipped is final too: the cluster found data of its own in its volumes.
+	RestoreSkipped RestoreState = "Skipped"
+)
+
+// RestoreStatus is how far a restore has got.
+type RestoreStatus struct {
+	// Loading, Complete, or Skipped if the cluster found data of its own in its volumes.
+	// +required
+	State RestoreState `json:"state"`
+
+	// The number of keys that were read, those that have expired since included.
+	// +optional
+	Keys int64 `json:"keys,omitempty"`
+
+	// When the last key was in.
+	// +optional
+	CompletedAt *metav1.Time `json:"completedAt,omitempty"`
+
+	// Why the last attempt failed.
+	// +optional
+	Failure *RestoreFailure `json:"failure,omitempty"`
+}
+
+// RestoreFailure is a failed attempt to restore.
+type RestoreFailure struct {
+	// The reason of the Degraded condition.
+	// +required
+	Reason string `json:"reason"`
+
+	// Its message.
+	// +required
+	Message string `json:"message"`
+
+	// How many attempts have failed in a row.
+	// +required
+	Attempts int32 `json:"attempts"`
+
+	// When the next one begins, unless the spec changes first.
+	// +required
+	RetryAt metav1.Time `json:"retryAt"`
+
+	// The generation of the spec that was tried.
+	// +required
+	Generation int64 `json:"generation"`
+}

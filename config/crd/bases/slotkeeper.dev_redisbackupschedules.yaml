@@ -1,0 +1,252 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: redisbackupschedules.slotkeeper.dev
+spec:
+  group: slotkeeper.dev
+  names:
+    kind: RedisBackupSchedule
+    listKind: RedisBackupScheduleList
+    plural: redisbackupschedules
+    shortNames:
+    - rdbs
+    singular: redisbackupschedule
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.clusterName
+      name: Cluster
+      type: string
+    - jsonPath: .spec.schedule
+      name: Schedule
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: State
+      type: string
+    - jsonPath: .status.lastCompleteAt
+      name: Last good
+      type: date
+    - jsonPath: .status.nextAt
+      name: Next
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1
+    schema:
+      openAPIV3Schema:
+        description: RedisBackupSchedule creates RedisBackups at set times, and discards
+          its old ones. Deleting it keeps them.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: When to back up, and how many backups to keep.
+            properties:
+              clusterName:
+                description: The RedisCluster, in the same namespace.
+                maxLength: 48
+                type: string
+                x-kubernetes-validations:
+                - message: write the name of a RedisCluster
+                  rule: self.matches('^[a-z]([-a-z0-9]*[a-z0-9])?$')
+              keep:
+                default: 7
+                description: How many complete backups to keep. Older ones are discarded,
+                  with their files.
+                format: int32
+                maximum: 1000
+                minimum: 1
+                type: integer
+              podTemplate:
+                description: |-
+                  A partial pod template that is merged over the Job's: for a service account, tolerations or
+                  resources. Its container is named worker.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              schedule:
+                description: Five cron fields, such as `30 2 * * *`, or `@daily`,
+                  `@hourly` or `@every 6h`.
+                maxLength: 128
+                type: string
+                x-kubernetes-validations:
+                - message: write five cron fields, such as '30 2 * * *', and set the
+                    zone in timeZone
+                  rule: self.matches('^ *(@[a-z]+( +[0-9a-z.]+)?|[^ =]+( +[^ =]+){4})
+                    *$')
+              storage:
+                description: Where the files go.
+                properties:
+                  s3:
+                    description: A bucket of Amazon S3, or of a store that speaks
+                      its protocol.
+                    properties:
+                      bucket:
+                        description: The name of the bucket, which must exist.
+                        maxLength: 63
+                        minLength: 3
+                        type: string
+                      endpoint:
+                        description: The URL of the store. The default is Amazon's.
+                        maxLength: 512
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write a URL with no path and no password, such
+                            as https://s3.example.com:9000
+                          rule: self.matches('^https?://[^/@?# ]+/?$')
+                      prefix:
+                        description: The folder in the bucket under which every path
+                          lies.
+                        maxLength: 512
+                        type: string
+                      region:
+                        description: The region of the bucket. By default the store
+                          is asked.
+                        maxLength: 64
+                        type: string
+                      secretName:
+                        description: |-
+                          A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY and, if they are needed, AWS_SESSION_TOKEN
+                          and the store's ca.crt. Without it, the pod's own AWS identity is used.
+                        maxLength: 253
+                        type: string
+                    required:
+                    - bucket
+                    type: object
+                  volumeClaim:
+                    description: A volume claim in the same namespace.
+                    properties:
+                      claimName:
+                        description: The name of the claim.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - claimName
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: set either volumeClaim or s3
+                  rule: has(self.volumeClaim) != has(self.s3)
+              suspend:
+                description: Stops new backups, and the discarding of old ones.
+                type: boolean
+              timeZone:
+                default: UTC
+                description: The IANA time zone of the schedule, such as Europe/Berlin.
+                maxLength: 64
+                type: string
+            required:
+            - clusterName
+            - schedule
+            - storage
+            type: object
+          status:
+            description: The last run and the next.
+            properties:
+              conditions:
+                description: Ready, which is false if the schedule cannot be read
+                  or its last backup failed.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              lastCompleteAt:
+                description: The point in time of the latest complete backup.
+                format: date-time
+                type: string
+              lastScheduledAt:
+                description: When the latest backup was due.
+                format: date-time
+                type: string
+              nextAt:
+                description: When the next backup is due.
+                format: date-time
+                type: string
+            type: object
+        required:
+        - spec
+        type: object
+        x-kubernetes-validations:
+        - message: 'the name is also a label of the backups: use at most 63 characters'
+          rule: size(self.metadata.name) <= 63
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,4 @@
+resources:
+- bases/slotkeeper.dev_redisclusters.yaml
+- bases/slotkeeper.dev_redisbackups.yaml
+- bases/slotkeeper.dev_redisbackupschedules.yaml
