@@ -1,0 +1,98 @@
+package datadir
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// lastLine is how every complete nodes.conf ends.
+var lastLine = regexp.MustCompile(`\nvars currentEpoch \d+ lastVoteEpoch \d+\n+$`)
+
+// readTable returns a nil table for a file that is missing or damaged.
+func (d Dir) readTable(name string) ([]byte, *redisadmin.Table, error) {
+	content, err := os.ReadFile(d.path(name))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, nil, err
+	}
+	if table, err := redisadmin.ParseTable(string(content)); err == nil && lastLine.Match(content) && !bytes.Contains(content, []byte{0}) {
+		return content, &table, nil
+	}
+	return nil, nil, nil
+}
+
+// Identity returns the table that the server would start with, or nil if it would be a new node. A
+// nodes.conf that is missing or damaged is replaced by the last good one.
+func (d Dir) Identity() (*redisadmin.Table, error) {
+	if _, table, err := d.readTable(nodesFile); table != nil || err != nil {
+		return table, err
+	}
+	if err := d.setAside(os.Rename, nodesFile); err != nil {
+		return nil, err
+	}
+	content, table, err := d.readTable(nodesBackup)
+	if table == nil {
+		return nil, err
+	}
+	return table, d.write(nodesFile, content)
+}
+
+// BackUpIdentity keeps a copy of nodes.conf, if it is whole and has changed.
+func (d Dir) BackUpIdentity() error {
+	current, _ := os.ReadFile(d.path(nodesFile))
+	if backup, _ := os.ReadFile(d.path(nodesBackup)); bytes.Equal(current, backup) {
+		return nil
+	}
+	content, table, err := d.readTable(nodesFile)
+	if table == nil {
+		return err
+	}
+	return d.write(nodesBackup, content)
+}
+
+// RejectIdentity sets aside a nodes.conf that the server would not read, and its backup if that is the same.
+func (d Dir) RejectIdentity() error {
+	current, _ := os.ReadFile(d.path(nodesFile))
+	if backup, _ := os.ReadFile(d.path(nodesBackup)); bytes.Equal(current, backup) {
+		return d.setAside(os.Rename, nodesBackup, nodesFile)
+	}
+	return d.setAside(os.Rename, nodesFile)
+}
+
+// Demote rewrites nodes.conf so that the server starts as a replica of a node in its table. Otherwise it
+// would be a second primary, and take writes, until gossip told it better.
+func (d Dir) Demote(successor agentapi.Leader) error {
+	content, table, err := d.readTable(nodesFile)
+	if table == nil {
+		return errors.Join(fmt.Errorf("%s is missing or damaged", nodesFile), err)
+	}
+	const flags, primary, epoch, slots = 2, 3, 6, 8
+	var demoted strings.Builder
+	for line := range strings.Lines(string(content)) {
+		words := strings.Fields(line)
+		switch {
+		case len(words) < slots:
+		case redisadmin.NodeID(words[0]) == table.Self.ID:
+			words[flags], words[primary], words = "myself,slave", string(successor.ID), words[:slots]
+		case redisadmin.NodeID(words[0]) == successor.ID:
+			words[flags], words[primary], words[epoch] = "master", "-", strconv.FormatUint(successor.Epoch, 10)
+			words = slices.AppendSeq(words, strings.FieldsFuncSeq(table.Self.Slots.String(), func(r rune) bool { return r == ',' }))
+		case redisadmin.NodeID(words[primary]) == table.Self.ID:
+			words[primary] = string(successor.ID)
+		}
+		demoted.WriteString(strings.Join(words, " ") + "\n")
+	}
+	if err := d.write(nodesFile, []byte(demoted.String())); err != nil {
+		return err
+	}
+	return d.BackUpIdentity()
+}
