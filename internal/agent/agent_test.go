@@ -1,0 +1,57 @@
+package agent
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+func TestSafeMaxmemory(t *testing.T) {
+	for limit, want := range map[int64]int64{32 << 20: 8 << 20, 512 << 20: 320 << 20, 3104 << 20: 2 << 30} {
+		if got := safeMaxmemory(limit); got != want {
+			t.Errorf("a limit of %d gives %d, want %d", limit, got, want)
+		}
+	}
+}
+
+func TestOnlyALongSilenceFailsTheLivenessProbe(t *testing.T) {
+	now := time.Now()
+	for name, tt := range map[string]struct {
+		state state
+		alive bool
+	}{
+		"held":    {state{}, true},
+		"loading": {state{server: &process{}, answeredAt: now.Add(-time.Minute)}, true},
+		"hung":    {state{server: &process{}, answeredAt: now.Add(-time.Hour)}, false},
+	} {
+		if err := tt.state.checkAlive(now); (err == nil) != tt.alive {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestReplicaThatNeverSyncedHasOnlyWhatItLoaded(t *testing.T) {
+	now, loaded := time.Now(), agentapi.Copy{Grade: agentapi.Partial, History: "disk"}
+	node := &redisadmin.Node{Info: redisadmin.Info{Replication: redisadmin.Replication{IsReplica: true, History: "fresh", Offset: 5}}}
+	if got := copyInMemory(node, loaded, now); got != loaded {
+		t.Errorf("before its first sync it has %+v", got)
+	}
+	node.Info.Replication.WasLinked, node.Info.Replication.DownFor = true, time.Minute
+	if got := copyInMemory(node, loaded, now); got != (agentapi.Copy{Grade: agentapi.Whole, Live: true, History: "fresh", Offset: 5, At: now.Add(-time.Minute)}) {
+		t.Errorf("after losing its link it has %+v", got)
+	}
+}
+
+func TestInvariant3NewNodeCannotBeCopied(t *testing.T) {
+	var keeper userKeeper
+	keeper.want(nil, agentapi.Settings{}, 4, "secret")
+	for hasRole, state := range map[bool]string{false: "off", true: "on"} {
+		lines := keeper.lines(hasRole)
+		if last := lines[len(lines)-1]; !slices.Equal(last[:2], []string{"slotkeeper-shard-4", state}) {
+			t.Errorf("with a role being %t, the replication user is %v", hasRole, last)
+		}
+	}
+}

@@ -1,0 +1,104 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"syscall"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/wait"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// lingerTime is how long a node that has served slots goes on redirecting clients before it stops. Once
+// the pod is gone, a client that has not learnt the new owner waits for a timeout.
+const lingerTime = 3 * time.Second
+
+// stop ends the server without losing a write. It takes at most half the grace period to hand over,
+// which leaves the rest for saving.
+func (a *agent) stop(ctx context.Context, server *process) {
+	a.update(func(s *state) { s.Phase = agentapi.Stopping })
+	patience, cancel := context.WithTimeout(ctx, a.Grace/2)
+	defer cancel()
+	if a.stepDown(patience, server) {
+		wait.For(patience, time.Until(a.snapshot().servedAt.Add(lingerTime)))
+	}
+	// No write may come after the last record.
+	last, cancel := context.WithTimeout(ctx, 2*sampleTimeout)
+	defer cancel()
+	_, _ = a.local.Pool(agentapi.Socket).Do(last, "CLIENT", "PAUSE", "60000", "WRITE")
+	_, sampleErr := a.sample(last)
+	for ended := false; !ended; {
+		// Repeated, because a server declines while it writes its first append-only file.
+		_ = server.cmd.Process.Signal(syscall.SIGTERM)
+		select {
+		case <-server.ended:
+			ended = true
+		case <-time.After(time.Second):
+		}
+	}
+	if sampleErr == nil && server.cmd.ProcessState.Success() {
+		warn("record the state of the data", errors.Join(a.dir.BackUpIdentity(), a.dir.Record(a.snapshot().Copy)))
+	}
+}
+
+var errNoSuccessor = errors.New("no replica is staying")
+
+// stepDown hands the node's slots to a replica, and reports whether the node is now without any.
+func (a *agent) stepDown(ctx context.Context, server *process) bool {
+	for ctx.Err() == nil && !server.hasEnded() {
+		node, err := a.sample(ctx)
+		switch {
+		case err == nil && !leads(&node.Table):
+			return true
+		case err == nil:
+			if err = handOver(ctx, node, a.PodIP); err == nil {
+				continue
+			}
+		case a.snapshot().servedAt.IsZero(): // it is still loading
+			return false
+		}
+		warn("hand over", err)
+		if errors.Is(err, errNoSuccessor) {
+			return false
+		}
+		wait.For(ctx, 100*time.Millisecond)
+	}
+	return false
+}
+
+func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
+	settings, err := agentapi.ReadSettings()
+	if err != nil {
+		return err
+	}
+	admin := settings.Admin(nil)
+	defer admin.Close()
+	objection := errNoSuccessor
+	for _, p := range askReplicas(ctx, admin, &self.Table) {
+		if p.status == nil || p.status.Phase != agentapi.Running && p.status.Phase != agentapi.Starting {
+			continue
+		}
+		if objection = fmt.Errorf("replica %s is not ready", p.ip); p.node == nil {
+			continue
+		}
+		handover := redisadmin.Handover{Primary: redisadmin.Peer{Name: ip, Addr: agentapi.RedisAddr(ip), ID: self.ID}, Replica: p.node.Peer}
+		if objection = handover.Run(ctx, admin); objection == nil {
+			slog.Info("Handed over", "to", p.ip)
+			return nil
+		}
+	}
+	return objection
+}
+
+func (p *process) hasEnded() bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
+	}
+}

@@ -1,0 +1,49 @@
+package agentapi
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strconv"
+)
+
+// Client asks agents for their status. It uses no proxy.
+type Client struct{ transport http.Transport }
+
+// NewClient returns a Client, which keeps its connections until it is closed.
+func NewClient(dial Dialer) *Client {
+	c := &Client{http.Transport{ReadBufferSize: 1024, WriteBufferSize: 256, DisableCompression: true}}
+	if dial != nil {
+		c.transport.DialContext = func(ctx context.Context, _, address string) (net.Conn, error) { return dial(ctx, address) }
+	}
+	return c
+}
+
+// Close closes the connections.
+func (c *Client) Close() { c.transport.CloseIdleConnections() }
+
+// Status asks the agent at an IP address.
+func (c *Client) Status(ctx context.Context, ip string) (*Status, error) {
+	url := "http://" + net.JoinHostPort(ip, strconv.Itoa(AgentPort)) + StatusPath
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.transport.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	var status Status
+	body, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
+	if err == nil {
+		err = json.Unmarshal(body, &status)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read %s (%s): %w", url, response.Status, err)
+	}
+	return &status, nil
+}
