@@ -1,0 +1,63 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Reason is the one-word name of a step's activity or of a finding. It appears in conditions and events.
+type Reason string
+
+// What the operator does, or waits for while all is well.
+const (
+	Starting        Reason = "Starting"
+	Forming         Reason = "Forming"
+	Joining         Reason = "Joining"
+	Syncing         Reason = "Syncing"
+	Configuring     Reason = "Configuring"
+	Upgrading       Reason = "Upgrading"
+	Scaling         Reason = "Scaling"
+	Spreading       Reason = "Spreading"
+	Promoting       Reason = "Promoting"
+	Recovering      Reason = "Recovering"
+	Repairing       Reason = "Repairing"
+	AwaitingAddress Reason = "AwaitingAddress"
+)
+
+// What is wrong.
+const (
+	PodFailing         Reason = "PodFailing"
+	NodeUnreachable    Reason = "NodeUnreachable"
+	PrimaryUnreachable Reason = "PrimaryUnreachable"
+	AwaitingCopy       Reason = "AwaitingCopy"
+	DataLost           Reason = "DataLost"
+	ForeignNode        Reason = "ForeignNode"
+	SyncFailing        Reason = "SyncFailing"
+	ConfigRejected     Reason = "ConfigRejected"
+	InsufficientMemory Reason = "InsufficientMemory"
+)
+
+// Finding is one way in which the cluster differs from its spec.
+type Finding struct {
+	Reason  Reason
+	Message string
+	// Fault is true for what is broken or refused, and false for work in progress.
+	Fault bool
+}
+
+// Prioritize puts a loss first, then the other faults, then what depends on others, and otherwise keeps the order.
+func Prioritize(findings []Finding) {
+	rank := func(f Finding) int {
+		switch {
+		case f.Reason == DataLost:
+			return 0
+		case f.Fault:
+			return 1
+		case f.Reason == AwaitingAddress:
+			return 2
+		default:
+			return 3
+		}
+	}
+	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(rank(a), rank(b)) })
+}

@@ -1,0 +1,103 @@
+// Package plan decides what to do next. It does no I/O and remembers nothing: the same observation
+// always gives the same plan, so an operator that is killed leaves nothing for the next one to miss.
+package plan
+
+import (
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// Goal is the part of a spec that planning needs.
+type Goal struct {
+	Shards, Replicas int
+	Persistent       bool
+	// SettingsRevision is that of the settings that every agent should have applied.
+	SettingsRevision string
+	// Announce is what the nodes tell clients in place of pod addresses.
+	Announce agentapi.Announce
+	// AcceptedLosses are the short IDs of the nodes whose data the user has given up.
+	AcceptedLosses []string
+	// DrainPatience is how long a missing member may keep the rest of its shard from being evicted.
+	DrainPatience time.Duration
+	// HeldBy names the backup or restore that is under way, or is empty.
+	HeldBy string
+}
+
+// Observation is a cluster as it was seen.
+type Observation struct {
+	Now time.Time
+	// Formed is whether the cluster has ever served its slots.
+	Formed bool
+	// Formation names that occasion, for a loss that leaves no node to be named by.
+	Formation string
+	// KnownLoss is the loss that the last pass reported, or nil.
+	KnownLoss *Loss
+	// Shards holds, in order, every shard that is wanted or of which anything exists.
+	Shards []*Shard
+}
+
+// Shard is one StatefulSet, and what belongs to it.
+type Shard struct {
+	Index int
+	// Exists is whether there is a StatefulSet, and Size how many pods it asks for.
+	Exists bool
+	Size   int
+	// Retired marks a shard whose removal has begun. That is never undone, because nodes refuse for a
+	// minute to hear of one that they have forgotten.
+	Retired bool
+	// Deleting is whether the StatefulSet only waits for its pods to go.
+	Deleting bool
+	// Members holds, by ordinal, every place that has a pod or a volume, or is within Size.
+	Members []*Member
+}
+
+// Member is one place in a shard.
+type Member struct {
+	Name           string
+	Shard, Ordinal int
+	Volume         Volume
+	// Pod is nil if there is none.
+	Pod *Pod
+	// Agent and Node are nil if they did not answer. That means unknown, never empty.
+	Agent *agentapi.Status
+	Node  *redisadmin.Node
+	// Silence is why not, and Loading whether it is only because the server is loading its data.
+	Silence string
+	Loading bool
+}
+
+// Volume is the state of a member's claim.
+type Volume int
+
+// The states of a claim.
+const (
+	NoVolume Volume = iota
+	// Unbound has never held anything.
+	Unbound
+	Bound
+	// Deleting goes when its pod does.
+	Deleting
+	// Stranded is pinned to a machine that has been removed.
+	Stranded
+)
+
+// Pod is what Kubernetes says of a member's pod.
+type Pod struct {
+	Machine, Zone string
+	// Running is whether the server's container was running when the kubelet last reported.
+	Running, Ready, Terminating bool
+	// Outdated is whether it was made from an earlier spec.
+	Outdated bool
+	// RestartAsked and PromotedAt are what a person has asked for.
+	RestartAsked bool
+	PromotedAt   time.Time
+	// Problem is why it cannot be scheduled or started.
+	Problem      string
+	StartedAt    time.Time
+	UnreadySince time.Time
+	NudgedAt     time.Time
+	// Released is the token of the last release that it was sent.
+	Released string
+}

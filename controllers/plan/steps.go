@@ -1,0 +1,74 @@
+package plan
+
+import (
+	"fmt"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// Step is one thing to do. The steps of a plan do not depend on each other.
+type Step struct {
+	// Reason is the activity that the step is a part of.
+	Reason Reason
+	Action Action
+}
+
+// Action is a [redisadmin.Op], or one of the changes to Kubernetes objects below.
+type Action interface{ fmt.Stringer }
+
+var _ Action = redisadmin.Op(nil)
+
+// Resize sets the number of a shard's pods, and creates the shard if it has to. The volumes of the
+// members that go are deleted.
+type Resize struct {
+	Shard *Shard
+	Size  int
+}
+
+func (a Resize) String() string {
+	return fmt.Sprintf("run shard %d with %d pods", a.Shard.Index, a.Size)
+}
+
+// Retire marks a shard for removal.
+type Retire struct{ Shard *Shard }
+
+func (a Retire) String() string { return fmt.Sprintf("retire empty shard %d", a.Shard.Index) }
+
+// Remove deletes a shard and its volumes.
+type Remove struct{ Shard *Shard }
+
+func (a Remove) String() string { return fmt.Sprintf("remove shard %d and its volumes", a.Shard.Index) }
+
+// Restart deletes a pod, which its StatefulSet then replaces.
+type Restart struct {
+	Member *Member
+	Why    string
+}
+
+func (a Restart) String() string { return fmt.Sprintf("restart %s: %s", a.Member.Name, a.Why) }
+
+// Rebuild deletes a member's volume and pod.
+type Rebuild struct{ Member *Member }
+
+func (a Rebuild) String() string {
+	return fmt.Sprintf("rebuild %s elsewhere: the machine with its volume has been removed", a.Member.Name)
+}
+
+// Release lets a held server start.
+type Release struct {
+	Member  *Member
+	Release agentapi.Release
+}
+
+func (a Release) String() string {
+	if a.Release.Follow == nil {
+		return fmt.Sprintf("start %s: it has the best copy of its shard", a.Member.Name)
+	}
+	return fmt.Sprintf("start %s as a replica", a.Member.Name)
+}
+
+// Nudge touches a pod, which makes the kubelet refresh its files now and not within a minute or two.
+type Nudge struct{ Member *Member }
+
+func (a Nudge) String() string { return "deliver new settings to " + a.Member.Name }
