@@ -1,0 +1,112 @@
+//go:build servers
+
+package backup_test
+
+import (
+	"bytes"
+	"errors"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/internal/backup"
+	"github.com/slotkeeper/slotkeeper/test/servers"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+func wantFailure(t *testing.T, w *backup.Worker, reason backup.Reason, says string) {
+	t.Helper()
+	if result := w.Run(t.Context()); result.Reason != reason || !strings.Contains(result.Message, says) {
+		t.Errorf("got %s: %s; want %s: %s", result.Reason, result.Message, reason, says)
+	}
+}
+
+func TestOnServerDamagedBackupLoadsNothing(t *testing.T) {
+	t.Parallel()
+	target := formed(t, 1, 0)
+	replace := func(old, with string) func([]byte) []byte {
+		return func(b []byte) []byte { return bytes.Replace(b, []byte(old), []byte(with), 1) }
+	}
+	for _, tt := range []struct {
+		file   string
+		change func([]byte) []byte
+		reason backup.Reason
+		says   string
+	}{
+		{"shard-1.rdb", func(b []byte) []byte { return b[:len(b)/2] }, backup.BackupDamaged, "shard-1.rdb: the file is damaged: it is cut short"},
+		{"shard-1.rdb", replace("member", "Member"), backup.BackupDamaged, "checksum"},
+		{"shard-1.rdb", func(b []byte) []byte { return append(b, 0) }, backup.BackupDamaged, "SHA-256"},
+		{"shard-1.rdb", nil, backup.BackupDamaged, "the shard with slots 8192-16383 is missing"},
+		{"manifest.json", nil, backup.BackupNotFound, "without which a backup is not complete"},
+		{"manifest.json", func(b []byte) []byte { return b[:100] }, backup.BackupDamaged, "manifest.json"},
+		{"manifest.json", replace("8192-", "9000-"), backup.BackupDamaged, "no shard has slots 8192-8999"},
+		{"manifest.json", replace(`"formatVersion": 1`, `"formatVersion": 2`), backup.FormatTooNew, "upgrade"},
+	} {
+		w := target.NewWorker(t, backup.Task{Verb: backup.Restore, Storage: onVolume, Path: "old"})
+		must(t, os.CopyFS(folderOf(w), os.DirFS("testdata/format-1")))
+		name := folderOf(w) + "/" + tt.file
+		content, err := os.ReadFile(name)
+		if must(t, errors.Join(err, os.Remove(name))); tt.change != nil {
+			must(t, os.WriteFile(name, tt.change(content), 0o600))
+		}
+		if wantFailure(t, w, tt.reason, tt.says); target.Shards[0][0].Must("DBSIZE") != "0" {
+			t.Errorf("%s: keys were loaded", tt.says)
+		}
+	}
+
+	w := target.NewWorker(t, backup.Task{Verb: backup.Restore, Storage: onVolume, Path: "new.rdb"})
+	must(t, os.WriteFile(folderOf(w), []byte("REDIS0099\x00\x01k\x01v\xff\x00\x00\x00\x00\x00\x00\x00\x00"), 0o600))
+	wantFailure(t, w, backup.FormatTooNew, "it has RDB version 99, and ")
+}
+
+func TestOnServerRestoreThatDoesNotFitFails(t *testing.T) {
+	t.Parallel()
+	source, target := servers.Start(t, "--repl-diskless-sync-delay", "0"), formed(t, 1, 0)
+	source.Must("EVAL", "for i = 1, 2000 do redis.call('SET', i, string.rep('v', 10000)) end return 1", "0")
+	for _, policy := range []string{"noeviction", "allkeys-lru"} {
+		target.Shards[0][0].Must("CONFIG", "SET", "maxmemory", "12mb", "maxmemory-policy", policy)
+		wantFailure(t, target.NewWorker(t, backup.Task{Verb: backup.Restore, Server: &v1.Server{Address: source.Addr}}), backup.InsufficientMemory, "maxmemory of 12.0 MiB")
+	}
+}
+
+func TestOnServerFailedBackupLeavesNothing(t *testing.T) {
+	t.Parallel()
+	source := formed(t, 2, 0)
+	must(t, witness.Fill(t.Context(), source.Client(), 200, 10))
+	w := source.NewWorker(t, backup.Task{Verb: backup.Take, Storage: onVolume, Path: "b"})
+	must(t, errors.Join(os.Mkdir(folderOf(w), 0o700), os.Symlink("/dev/full", folderOf(w)+"/shard-1.rdb.partial")))
+	if wantFailure(t, w, backup.StoreFull, "no space left"); filesIn(folderOf(w)) != "" {
+		t.Errorf("%s is left", filesIn(folderOf(w)))
+	}
+
+	folder := useS3(t, w)
+	place := *w.Storage.S3
+	w.Storage.S3.Bucket = "absent"
+	wantFailure(t, w, backup.StoreUnreachable, "does not exist")
+	w.Storage.S3.Endpoint = "http://" + net.JoinHostPort(servers.NewHost(), "1")
+	wantFailure(t, w, backup.StoreUnreachable, "connection refused")
+	*w.Storage.S3 = place
+	setSecret(t, w, backup.SecretKeyFile, "wrong")
+	wantFailure(t, w, backup.AccessDenied, "signature")
+	setSecret(t, w, backup.SecretKeyFile, servers.S3SecretKey)
+
+	// The other shard's file is stored while this one crawls, and then the process that sends it dies.
+	slow := source.Shards[1][0]
+	slow.Must("CONFIG", "SET", "rdb-key-save-delay", "200000")
+	killed := make(chan error)
+	go func() {
+		err := witness.Await(t.Context(), time.Minute, func() error {
+			_, err := os.Stat(folder + "/shard-0.rdb")
+			return err
+		})
+		slow.Kill()
+		killed <- err
+	}()
+	wantFailure(t, w, backup.SourceFailed, "slots 8192-16383")
+	if must(t, <-killed); filesIn(folder) != "" {
+		t.Errorf("%s is left", filesIn(folder))
+	}
+}

@@ -1,0 +1,102 @@
+// Package backup is the work of the Jobs: taking a backup, restoring one, and discarding its files.
+// It never talks to the API server. A [Task] comes in on the command line, secrets come in as files, and
+// the [Result] goes out as the pod's termination message.
+package backup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+)
+
+// The folders of a Job's pod, below Root. The cluster's settings are in agentapi.MountDir.
+const (
+	Root = "/var/slotkeeper"
+	// StorageDir is the volume claim.
+	StorageDir = "storage"
+	// SpoolDir holds each part of an upload until it is sent.
+	SpoolDir = "spool"
+	// SecretDir holds the credentials of the store or the outside server.
+	SecretDir = "secret"
+)
+
+// The files in SecretDir, beside those of TLS.
+const (
+	AccessKeyFile = "AWS_ACCESS_KEY_ID"
+	SecretKeyFile = "AWS_SECRET_ACCESS_KEY"
+	TokenFile     = "AWS_SESSION_TOKEN"
+	PasswordFile  = "password"
+)
+
+// Verb is a kind of task.
+type Verb string
+
+// The kinds of task.
+const (
+	Take    Verb = "backup"
+	Restore Verb = "restore"
+	Discard Verb = "discard"
+)
+
+// Task is what one Job does. It holds no secrets.
+type Task struct {
+	Verb    Verb   `json:"verb"`
+	Cluster string `json:"cluster"`
+	// Seeds are addresses of the cluster's nodes, of which one has to answer.
+	Seeds []string `json:"seeds,omitempty"`
+	// Storage and Path say where the files are, unless a restore copies from Server.
+	Storage *v1.Storage `json:"storage,omitempty"`
+	Path    string      `json:"path,omitempty"`
+	Server  *v1.Server  `json:"server,omitempty"`
+	// Snapshots is whether the cluster keeps its data in snapshots alone, and must save after a restore.
+	Snapshots bool `json:"snapshots,omitempty"`
+}
+
+// Result is what came of a Task.
+type Result struct {
+	// Reason is empty if it worked.
+	Reason  Reason `json:"reason,omitempty"`
+	Message string `json:"message,omitempty"`
+
+	Keys    int64         `json:"keys"`
+	Bytes   int64         `json:"bytes"`
+	TakenAt time.Time     `json:"takenAt,omitzero"`
+	Took    time.Duration `json:"took"`
+	// Pause is how long a backup held writes up.
+	Pause time.Duration `json:"pause,omitempty"`
+	// ModuleData is whether a restore left out data that modules keep outside keys.
+	ModuleData bool `json:"moduleData,omitempty"`
+}
+
+// Worker carries out a Task.
+type Worker struct {
+	Task
+	// Root holds StorageDir, SpoolDir and SecretDir.
+	Root string
+	// Settings say how to log in to the cluster.
+	Settings agentapi.Settings
+}
+
+// Run does the work.
+func (w *Worker) Run(ctx context.Context) Result {
+	began := time.Now()
+	work := map[Verb]func(context.Context) (Result, error){Take: w.take, Restore: w.restore, Discard: w.discard}[w.Verb]
+	if work == nil {
+		return Result{Reason: JobFailed, Message: fmt.Sprintf("there is no task %q", w.Verb)}
+	}
+	result, err := work(ctx)
+	switch {
+	case err == nil:
+		result.Took = time.Since(began)
+		return result
+	case errors.Is(ctx.Err(), context.Canceled):
+		return Result{Reason: JobFailed, Message: "the Job's pod was stopped"}
+	default:
+		// Well within the 4 KiB of a termination message, however much of it has to be escaped.
+		return Result{Reason: reasonOf(err), Message: fmt.Sprintf("%.600s", err)}
+	}
+}
