@@ -1,0 +1,5 @@
+resources:
+- role.yaml
+- service_account.yaml
+- leader_election.yaml
+- user_roles.yaml

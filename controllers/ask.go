@@ -1,0 +1,78 @@
+package controllers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+	"github.com/slotkeeper/slotkeeper/resp"
+)
+
+const strayInterval = 5 * time.Minute
+
+// ask fills in what a member's agent and server say, or why they say nothing.
+func (p *pass) ask(ctx context.Context, m *plan.Member) {
+	pod := p.objects.pods[placeOf(m)]
+	if pod == nil || pod.Status.PodIP == "" {
+		m.Silence = "it has no address"
+		return
+	}
+	// Every pass waits this long for a dead machine, so a pod that Kubernetes doubts too gets less.
+	timeout := 3 * time.Second
+	if !m.Pod.Ready {
+		timeout = time.Second
+	}
+	if p.dial != nil && m.Pod.Ready && !m.Pod.Terminating { // a tunnel from afar
+		timeout *= 3
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	// The agent first, so that no password goes to a stranger who has been given the address.
+	status, err := p.agents.Status(ctx, pod.Status.PodIP)
+	if err == nil && status.PodUID != string(pod.UID) {
+		err = errors.New("another pod has its address")
+	}
+	if err == nil {
+		if m.Agent = status; status.Phase == agentapi.Running || status.Phase == agentapi.Stopping {
+			m.Node, err = p.askServer(ctx, m, agentapi.RedisAddr(pod.Status.PodIP))
+		}
+	}
+	switch m.Loading = resp.ErrorCode(err) == "LOADING"; {
+	case errors.Is(err, context.DeadlineExceeded):
+		m.Silence = "no reply in time"
+	case err != nil:
+		m.Silence = err.Error()
+	}
+}
+
+func (p *pass) askServer(ctx context.Context, m *plan.Member, addr string) (*redisadmin.Node, error) {
+	node, err := p.admin.Observe(ctx, m.Name, addr)
+	if err != nil {
+		return nil, err
+	}
+	if node.ID != m.Agent.NodeID {
+		return nil, errors.New("its agent and its server disagree about its identity")
+	}
+	// Looking for stray keys is costly, so it is done when something has happened that can leave them, and
+	// now and then for those that a person leaves. During a move the slots change at every pass.
+	state := fmt.Sprint(node.Info.RunID, node.Info.Replication.History, node.OpenSlots(), time.Since(p.rc.CreationTimestamp.Time)/strayInterval)
+	if p.rc.Status.Migration == nil || p.rc.Status.SlotsServed < redisadmin.SlotCount {
+		state += node.Self.Slots.String()
+	}
+	if p.memo.has(p.memo.clean, m.Name, state) {
+		return node, nil
+	}
+	if node.Strays, err = p.admin.FindStrays(ctx, node); err != nil {
+		return nil, err
+	}
+	if node.Strays.IsEmpty() {
+		p.memo.set(p.memo.clean, m.Name, state)
+	}
+	return node, nil
+}
+
+func placeOf(m *plan.Member) place { return place{m.Shard, m.Ordinal} }

@@ -1,0 +1,200 @@
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	batchv1 "k8s.io/api/batch/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/resources"
+	"github.com/slotkeeper/slotkeeper/internal/backup"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// discardRetry is how long a Job that failed to remove files stays before the next.
+const discardRetry = time.Minute
+
+// backupReconciler runs the Jobs of RedisBackups. Whose turn it is, the cluster's pass decides: see admitBackup.
+type backupReconciler struct{ *operator }
+
+func (r backupReconciler) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result, error) {
+	b := &v1.RedisBackup{}
+	if err := r.client.Get(ctx, request.NamespacedName, b); err != nil || b.DeletionTimestamp != nil {
+		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	before := b.Status.DeepCopy()
+	err := r.advance(ctx, b)
+	if reason := classify(err); reason != "" {
+		setBackupState(b, cmp.Or(b.Status.State, v1.BackupPending), reason, err.Error())
+	} else if err != nil {
+		return ctrl.Result{}, err
+	}
+	if !equality.Semantic.DeepEqual(before, &b.Status) {
+		r.tellBackup(ctx, b)
+		if err := writeStatus(ctx, r.store, b, b.Status); err != nil {
+			return ctrl.Result{}, err
+		}
+	}
+	if b.HasEnded() && !b.IsDiscarded() {
+		return ctrl.Result{}, nil
+	}
+	return ctrl.Result{RequeueAfter: atRest}, nil // no watch shows the Job's pod, or a user's Secret
+}
+
+func (r backupReconciler) advance(ctx context.Context, b *v1.RedisBackup) error {
+	job, err := r.findJob(ctx, b, resources.BackupJobName(b, backup.Take))
+	switch {
+	case err != nil:
+		return err
+	case b.HasEnded() && job != nil:
+		return r.removeJob(ctx, job)
+	case job != nil:
+		state, err := r.observeJob(ctx, job)
+		if err == nil {
+			recordJob(b, state)
+		}
+		return err
+	case b.Status.State == v1.BackupRunning:
+		setBackupState(b, v1.BackupFailed, plan.Reason(backup.JobFailed), "its Job was deleted")
+		return nil
+	case b.IsDiscarded():
+		return r.discard(ctx, b)
+	case b.HasEnded():
+		return nil
+	default:
+		return r.start(ctx, b)
+	}
+}
+
+func (r backupReconciler) start(ctx context.Context, b *v1.RedisBackup) error {
+	rc := &v1.RedisCluster{}
+	if err := r.client.Get(ctx, client.ObjectKey{Namespace: b.Namespace, Name: b.Spec.ClusterName}, rc); apierrors.IsNotFound(err) {
+		return refusal{reasonClusterNotFound, fmt.Errorf("there is no RedisCluster %s", b.Spec.ClusterName)}
+	} else if err != nil {
+		return err
+	}
+	job, err := r.backupJob(ctx, b, backup.Take)
+	if err != nil {
+		return err
+	}
+	// Before there is a Job, as the pass that creates it may not get to write the status.
+	if b.Status.ClusterUID = rc.UID; rc.Status.Backup != b.Name || !wantsCluster(b) {
+		setBackupState(b, v1.BackupPending, reasonAwaitingCluster, whyNotYet(rc))
+		return nil
+	}
+	switch err := r.create(ctx, job); {
+	case err == nil:
+		recordJob(b, jobState{})
+	case apierrors.IsInvalid(err) || apierrors.IsForbidden(err) || apierrors.IsBadRequest(err): // or it would hold its cluster for ever
+		setBackupState(b, v1.BackupFailed, plan.Reason(backup.JobFailed), err.Error())
+	default:
+		return err
+	}
+	return nil
+}
+
+func whyNotYet(rc *v1.RedisCluster) string {
+	switch ready := meta.FindStatusCondition(rc.Status.Conditions, v1.ConditionReady); {
+	case rc.Status.Backup != "":
+		return "waiting for backup " + rc.Status.Backup
+	case rc.Status.Migration != nil:
+		return "waiting for slots to finish moving"
+	case ready != nil && ready.Status != metav1.ConditionTrue:
+		return "waiting for the cluster, which is " + ready.Reason
+	default:
+		return "waiting for its turn"
+	}
+}
+
+func recordJob(b *v1.RedisBackup, job jobState) {
+	b.Status.Path = resources.BackupPath(b)
+	switch result := job.result; {
+	case result == nil && job.obstacle != "":
+		setBackupState(b, v1.BackupRunning, plan.PodFailing, job.obstacle)
+	case result == nil:
+		setBackupState(b, v1.BackupRunning, v1.BackupRunning, "the shards are being copied")
+	case result.Reason != "":
+		setBackupState(b, v1.BackupFailed, plan.Reason(result.Reason), result.Message)
+	default:
+		s := &b.Status
+		s.Keys, s.Bytes, s.Size = &result.Keys, result.Bytes, redisadmin.Bytes(result.Bytes).String()
+		s.TakenAt, s.Duration = new(metav1.NewTime(result.TakenAt)), &metav1.Duration{Duration: result.Took.Round(time.Millisecond)}
+		setBackupState(b, v1.BackupComplete, v1.BackupComplete, fmt.Sprintf("stored at %s, with a pause in writes of %s", s.Path, result.Pause))
+	}
+}
+
+func setBackupState(b *v1.RedisBackup, state string, reason plan.Reason, message string) {
+	b.Status.State = state
+	setConditions(&b.Status.Conditions, b.Generation,
+		condition(v1.ConditionComplete, state == v1.BackupComplete, reason, message),
+		condition(v1.ConditionFailed, state == v1.BackupFailed, reason, message))
+}
+
+func (r backupReconciler) tellBackup(ctx context.Context, b *v1.RedisBackup) {
+	eventType, c := corev1.EventTypeNormal, meta.FindStatusCondition(b.Status.Conditions, v1.ConditionComplete)
+	if b.Status.State == v1.BackupFailed {
+		eventType = corev1.EventTypeWarning
+	}
+	r.tell(ctx, b, eventType, c.Reason, c.Message)
+}
+
+// discard removes a backup's files, and then the backup. One that a cluster is being restored from waits.
+func (r backupReconciler) discard(ctx context.Context, b *v1.RedisBackup) error {
+	if b.Status.Path == "" {
+		return r.remove(ctx, b)
+	}
+	var clusters v1.RedisClusterList
+	if err := r.client.List(ctx, &clusters, client.InNamespace(b.Namespace)); err != nil || slices.ContainsFunc(clusters.Items, func(rc v1.RedisCluster) bool {
+		return rc.Spec.Restore != nil && rc.Spec.Restore.BackupName == b.Name && !isRestored(rc.Status.Restore) && b.IsComplete()
+	}) {
+		return err
+	}
+	if b.Status.State != v1.BackupDiscarding { // first, so that it never counts as complete without its files
+		setBackupState(b, v1.BackupDiscarding, v1.BackupDiscarding, "its files are being removed")
+		return nil
+	}
+	job, err := r.findJob(ctx, b, resources.BackupJobName(b, backup.Discard))
+	if err != nil {
+		return err
+	}
+	if job == nil {
+		if job, err = r.backupJob(ctx, b, backup.Discard); err != nil {
+			return err
+		}
+		return r.create(ctx, job)
+	}
+	switch state, err := r.observeJob(ctx, job); {
+	case err != nil || state.result == nil || job.DeletionTimestamp != nil:
+		return err
+	case state.result.Reason == "":
+		return r.remove(ctx, b)
+	case time.Since(job.CreationTimestamp.Time) > discardRetry:
+		return r.removeJob(ctx, job)
+	default:
+		return refusal{plan.Reason(state.result.Reason), fmt.Errorf("remove its files: %s", state.result.Message)}
+	}
+}
+
+func (r backupReconciler) backupJob(ctx context.Context, b *v1.RedisBackup, verb backup.Verb) (*batchv1.Job, error) {
+	task := backup.Task{Verb: verb, Cluster: b.Spec.ClusterName, Storage: &b.Spec.Storage, Path: cmp.Or(b.Status.Path, resources.BackupPath(b))}
+	if err := r.prepareTask(ctx, b.Namespace, &task); err != nil {
+		return nil, err
+	}
+	job, err := resources.BackupJob(b, task, r.AgentImage)
+	if err != nil {
+		return nil, refusal{reasonInvalidSpec, err}
+	}
+	return job, nil
+}

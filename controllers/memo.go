@@ -1,0 +1,79 @@
+package controllers
+
+import (
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+)
+
+// memo saves work between passes over one cluster. Losing it costs time, never correctness.
+type memo struct {
+	uid types.UID
+
+	mu sync.Mutex
+	// ensured holds, for each object, what was wanted of it and its version when it was last right.
+	ensured map[string]string
+	// clean holds, for each primary, the state in which it was found to have no stray keys.
+	clean map[string]string
+	// emptied holds, for each primary, its last restart without data that has been told of.
+	emptied map[string]string
+
+	// configured is the revision of the settings that every node was last seen to have.
+	configured string
+
+	// idle is what the last pass left open.
+	idle         connections
+	history      history
+	failingSince time.Time
+	message      string
+	messageSince time.Time
+}
+
+func newMemo(uid types.UID) *memo {
+	return &memo{uid: uid, ensured: map[string]string{}, clean: map[string]string{}, emptied: map[string]string{}}
+}
+
+type memos struct {
+	mu        sync.Mutex
+	byCluster map[types.NamespacedName]*memo
+}
+
+func (m *memos) of(rc *v1.RedisCluster) *memo {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	key := client.ObjectKeyFromObject(rc)
+	if old := m.byCluster[key]; old == nil || old.uid != rc.UID {
+		old.close()
+		m.byCluster[key] = newMemo(rc.UID)
+	}
+	return m.byCluster[key]
+}
+
+func (m *memos) drop(key types.NamespacedName) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.byCluster[key].close()
+	delete(m.byCluster, key)
+}
+
+func (m *memo) close() {
+	if m != nil {
+		m.idle.close()
+	}
+}
+
+func (m *memo) has(table map[string]string, key, value string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return table[key] == value
+}
+
+func (m *memo) set(table map[string]string, key, value string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	table[key] = value
+}

@@ -1,0 +1,101 @@
+package controllers
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// report is the one writer of a cluster's status. It writes nothing if nothing has changed.
+func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next plan.Plan, done []plan.Step) error {
+	findings := slices.Concat(p.problems, next.Findings, p.waits, p.restoreFindings())
+	plan.Prioritize(findings)
+	backup := p.admitBackup(next)
+	p.rc.Status = buildStatus(p.rc, next.Summary, findings, time.Now())
+	if p.rc.Status.Backup = backup; before.FormedAt != nil && next.Claimed == 0 && slices.ContainsFunc(done, isAssign) {
+		p.rc.Status.FormedAt = new(metav1.Now()) // so that consent to this loss does not cover the next
+	}
+	p.measure(next.Summary)
+	p.tellSteps(ctx, done, before)
+	p.tellEmptied(ctx, next.Shards)
+	if equality.Semantic.DeepEqual(before, p.rc.Status) {
+		return nil
+	}
+	p.tellChanges(ctx, before)
+	return writeStatus(ctx, p.store, p.rc, p.rc.Status)
+}
+
+func isAssign(step plan.Step) bool {
+	_, is := step.Action.(redisadmin.Assign)
+	return is
+}
+
+// tellSteps gives each step an event. The small ones that come in crowds get one for the crowd.
+func (p *pass) tellSteps(ctx context.Context, done []plan.Step, before v1.RedisClusterStatus) {
+	crowds := map[reflect.Type]bool{}
+	for _, step := range done {
+		switch kind := reflect.TypeOf(step.Action); step.Action.(type) {
+		case redisadmin.SetEpoch, redisadmin.Admit, plan.Nudge:
+			if crowds[kind] {
+				continue
+			}
+			crowds[kind] = true
+		case redisadmin.Transfer:
+			if before.Migration != nil && before.Migration.SlotsMoved > 0 { // status shows the progress
+				continue
+			}
+		}
+		p.tell(ctx, p.rc, corev1.EventTypeNormal, string(step.Reason), step.Action.String())
+	}
+}
+
+// tellEmptied reports a loss that no plan shows, because the slots never lacked an owner (invariant 4).
+func (p *pass) tellEmptied(ctx context.Context, shards []plan.ShardSummary) {
+	for _, s := range shards {
+		// Events last an hour, so a new operator repeats none that is gone.
+		if s.Primary == nil || !s.Primary.Node.OwnsSlots() || time.Since(s.Primary.Agent.EmptiedAt) > time.Hour {
+			continue
+		}
+		if at := s.Primary.Agent.EmptiedAt.UTC().Format(time.RFC3339Nano); !p.memo.has(p.memo.emptied, s.Primary.Name, at) {
+			p.memo.set(p.memo.emptied, s.Primary.Name, at)
+			p.tell(ctx, p.rc, corev1.EventTypeWarning, string(plan.DataLost),
+				fmt.Sprintf("%s restarted empty at %s, and no other member had slots %s", s.Primary.Name, at, s.Primary.Node.Self.Slots))
+		}
+	}
+}
+
+func (p *pass) tellChanges(ctx context.Context, before v1.RedisClusterStatus) {
+	for kind, eventType := range map[string]string{v1.ConditionReady: corev1.EventTypeNormal, v1.ConditionDegraded: corev1.EventTypeWarning} {
+		was, is := meta.FindStatusCondition(before.Conditions, kind), meta.FindStatusCondition(p.rc.Status.Conditions, kind)
+		if is.Status == metav1.ConditionTrue && (was == nil || was.Reason != is.Reason) {
+			p.tell(ctx, p.rc, eventType, is.Reason, is.Message)
+		}
+	}
+}
+
+func (o *operator) tell(ctx context.Context, about client.Object, eventType, reason, message string) {
+	log.FromContext(ctx).Info(message, "reason", reason)
+	// Events that differ only in their note are merged, so the action repeats it.
+	o.events.Eventf(about, nil, eventType, reason, shorten(message, 128), "%s", shorten(message, 1024))
+}
+
+func shorten(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit-3], "") + "..."
+}

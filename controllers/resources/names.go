@@ -1,0 +1,100 @@
+// Package resources turns a spec into Kubernetes objects. It does no I/O.
+package resources
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"strconv"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+)
+
+// Annotations by which the operator keeps track of its own objects.
+const (
+	// AnnotationRevision on a pod is the PodRevision that it was made from, and on a Job a Digest of its restore.
+	AnnotationRevision = "slotkeeper.dev/revision"
+	// AnnotationRelease on a pod carries an agentapi.Release.
+	AnnotationRelease = "slotkeeper.dev/release"
+	// AnnotationNudged on a pod is when the operator last had the kubelet refresh its files.
+	AnnotationNudged = "slotkeeper.dev/nudged"
+	// AnnotationGiven on a Service lists the annotations that it has from spec.expose.
+	AnnotationGiven = "slotkeeper.dev/given-annotations"
+	// AnnotationRestoring on a claim marks a volume that holds part of a restore, and no client's write.
+	AnnotationRestoring = "slotkeeper.dev/restoring"
+	// AnnotationGeneration on a Job is that of the spec which it was made from.
+	AnnotationGeneration = "slotkeeper.dev/generation"
+	// AnnotationRetired on a StatefulSet marks a shard whose removal has begun.
+	AnnotationRetired = "slotkeeper.dev/retired"
+)
+
+const labelManagedBy, manager = "app.kubernetes.io/managed-by", "slotkeeper"
+
+// RedisContainer is the name of the server's container.
+const RedisContainer = "redis"
+
+// ShardName is the name of a shard's StatefulSet and disruption budget.
+func ShardName(cluster string, shard int) string { return fmt.Sprintf("%s-%d", cluster, shard) }
+
+// PodName is the name of a member's pod.
+func PodName(cluster string, shard, ordinal int) string {
+	return fmt.Sprintf("%s-%d", ShardName(cluster, shard), ordinal)
+}
+
+// ClaimName is the name of a pod's volume claim.
+func ClaimName(pod string) string { return dataVolume + "-" + pod }
+
+// AuthSecretName is the name of the Secret for clients.
+func AuthSecretName(cluster string) string { return cluster + "-auth" }
+
+// CASecretName is the name of the Secret with the CA that the operator keeps for a cluster.
+func CASecretName(cluster string) string { return cluster + "-ca" }
+
+// ServiceHost is the name by which clients inside Kubernetes first connect.
+func ServiceHost(rc *v1.RedisCluster) string { return rc.Name + "." + rc.Namespace + ".svc" }
+
+// PodDomain follows a pod's name in DNS.
+func PodDomain(rc *v1.RedisCluster) string { return NodesName(rc.Name) + "." + rc.Namespace + ".svc" }
+
+// NodesName is the name of the headless Service, and of the Secret that the agents read.
+func NodesName(cluster string) string { return cluster + "-nodes" }
+
+// ClusterSelector selects everything of a cluster.
+func ClusterSelector(cluster string) map[string]string {
+	return map[string]string{v1.LabelCluster: cluster}
+}
+
+func shardSelector(cluster string, shard int) map[string]string {
+	return map[string]string{v1.LabelCluster: cluster, v1.LabelShard: strconv.Itoa(shard)}
+}
+
+func withCommonLabels(labels map[string]string) map[string]string {
+	labels["app.kubernetes.io/name"] = "redis-cluster"
+	labels["app.kubernetes.io/instance"] = labels[v1.LabelCluster]
+	labels[labelManagedBy] = manager
+	return labels
+}
+
+// Owner returns the reference that ties an object's life to the cluster's.
+func Owner(rc *v1.RedisCluster) metav1.OwnerReference {
+	return *metav1.NewControllerRef(rc, v1.GroupVersion.WithKind("RedisCluster"))
+}
+
+func objectMeta(rc *v1.RedisCluster, name string, selector map[string]string) metav1.ObjectMeta {
+	return metav1.ObjectMeta{Name: name, Namespace: rc.Namespace, Labels: withCommonLabels(selector), OwnerReferences: []metav1.OwnerReference{Owner(rc)}}
+}
+
+// Digest returns a short name for a value that changes when the value does.
+func Digest[T any](value T) string {
+	hash := sha256.New()
+	_ = json.NewEncoder(hash).Encode(value) // API types always encode
+	return hex.EncodeToString(hash.Sum(nil)[:8])
+}
+
+// IsMadeFor reports whether an object has the labels that the operator gives a cluster's objects.
+func IsMadeFor(object metav1.Object, cluster string) bool {
+	return object.GetLabels()[v1.LabelCluster] == cluster && object.GetLabels()[labelManagedBy] == manager
+}

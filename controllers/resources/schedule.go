@@ -1,0 +1,35 @@
+package resources
+
+import (
+	"strings"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+)
+
+const (
+	annotationScheduleUID = "slotkeeper.dev/schedule-uid"
+	dueInName             = "20060102-150405"
+)
+
+// ScheduledBackup returns the backup that is due at a time. The schedule does not own it, so it outlives that.
+func ScheduledBackup(s *v1.RedisBackupSchedule, due time.Time) *v1.RedisBackup {
+	return &v1.RedisBackup{
+		ObjectMeta: metav1.ObjectMeta{
+			Name: s.Name + "-" + due.UTC().Format(dueInName), Namespace: s.Namespace,
+			Labels: map[string]string{v1.LabelSchedule: s.Name}, Annotations: map[string]string{annotationScheduleUID: string(s.UID)},
+		},
+		Spec: *s.Spec.RedisBackupSpec.DeepCopy(),
+	}
+}
+
+// ScheduledAt returns when a backup was due, or the zero time if this very schedule did not make it.
+func ScheduledAt(s *v1.RedisBackupSchedule, b *v1.RedisBackup) time.Time {
+	due, err := time.Parse(dueInName, strings.TrimPrefix(b.Name, s.Name+"-"))
+	if err != nil || b.Annotations[annotationScheduleUID] != string(s.UID) {
+		return time.Time{}
+	}
+	return due
+}

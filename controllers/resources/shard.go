@@ -1,0 +1,59 @@
+package resources
+
+import (
+	"maps"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	policyv1 "k8s.io/api/policy/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/intstr"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+)
+
+// StatefulSet returns one shard. Kubernetes brings its pods back, and the operator chooses when they go.
+func StatefulSet(rc *v1.RedisCluster, shard, size int, agentImage string) (*appsv1.StatefulSet, error) {
+	template, err := PodTemplate(rc, shard, agentImage)
+	if err != nil {
+		return nil, err
+	}
+	set := &appsv1.StatefulSet{
+		ObjectMeta: objectMeta(rc, ShardName(rc.Name, shard), shardSelector(rc.Name, shard)),
+		Spec: appsv1.StatefulSetSpec{
+			Replicas:            new(int32(size)),
+			ServiceName:         NodesName(rc.Name),
+			Selector:            &metav1.LabelSelector{MatchLabels: shardSelector(rc.Name, shard)},
+			PodManagementPolicy: appsv1.ParallelPodManagement,
+			UpdateStrategy:      appsv1.StatefulSetUpdateStrategy{Type: appsv1.OnDeleteStatefulSetStrategyType},
+			Template:            template,
+		},
+	}
+	if persistence := rc.Spec.Persistence; persistence.Mode != v1.PersistenceNone {
+		set.Spec.VolumeClaimTemplates = []corev1.PersistentVolumeClaim{{
+			ObjectMeta: metav1.ObjectMeta{Name: dataVolume, Labels: maps.Clone(set.Labels)},
+			Spec: corev1.PersistentVolumeClaimSpec{
+				AccessModes:      []corev1.PersistentVolumeAccessMode{corev1.ReadWriteOnce},
+				StorageClassName: persistence.StorageClassName,
+				Resources:        corev1.VolumeResourceRequirements{Requests: corev1.ResourceList{corev1.ResourceStorage: *persistence.Size}},
+			},
+		}}
+	}
+	return set, nil
+}
+
+// Budget lets one member of a shard be evicted at a time, or all of them if the shard is drainable.
+func Budget(rc *v1.RedisCluster, shard int, drainable bool) *policyv1.PodDisruptionBudget {
+	allowed := intstr.FromInt32(1)
+	if drainable {
+		allowed = intstr.FromString("100%")
+	}
+	return &policyv1.PodDisruptionBudget{
+		ObjectMeta: objectMeta(rc, ShardName(rc.Name, shard), shardSelector(rc.Name, shard)),
+		Spec: policyv1.PodDisruptionBudgetSpec{
+			Selector:                   &metav1.LabelSelector{MatchLabels: shardSelector(rc.Name, shard)},
+			MaxUnavailable:             &allowed,
+			UnhealthyPodEvictionPolicy: new(policyv1.AlwaysAllow),
+		},
+	}
+}

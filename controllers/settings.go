@@ -1,0 +1,104 @@
+package controllers
+
+import (
+	"context"
+	"crypto/rand"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/slotkeeper/slotkeeper/controllers/resources"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+)
+
+func (p *pass) loadSettings(ctx context.Context) error {
+	secret := &corev1.Secret{}
+	exists, err := p.fetch(ctx, resources.NodesName(p.rc.Name), secret)
+	// A Secret that has been damaged is written anew, and the agents take up its new passwords.
+	if settings, damage := agentapi.ParseSettings(secret.Data[agentapi.SettingsFile]); exists && damage == nil {
+		p.settings = &settings
+	}
+	return err
+}
+
+// isApplied reports whether every node was last seen with the settings that are stored.
+func (p *pass) isApplied() bool { return p.settings != nil && p.memo.configured == p.settings.Revision }
+
+// ensureSettings writes what the agents should apply next. A part that cannot be worked out stays as it
+// was, so that one mistake holds up no other change. A new cluster starts only with all of them.
+func (p *pass) ensureSettings(ctx context.Context) error {
+	before := agentapi.Settings{Passwords: agentapi.Passwords{Operator: rand.Text(), Replication: rand.Text(), Migration: rand.Text(), Metrics: rand.Text()}}
+	if p.settings != nil {
+		before = *p.settings
+	}
+	complete := true
+	failed := func(err error) bool {
+		p.note(err)
+		complete = complete && err == nil
+		return err != nil
+	}
+	next, err := resources.BaseSettings(p.rc)
+	if err != nil && failed(refusal{reasonInvalidSpec, err}) {
+		next = before
+	}
+	var access resources.Access
+	if access.Password, err = p.defaultPassword(ctx); err == nil {
+		next.Users, err = p.users(ctx, access.Password, before.Users)
+	}
+	if failed(err) {
+		next.Users = before.Users
+	}
+	endpoints, hosts := p.endpoints(ctx, before.Announce)
+	if next.TLS, err = p.certificates(ctx, hosts, &access); failed(err) {
+		next.TLS = before.TLS
+	}
+	if next.TLS != nil && p.rc.Spec.TLS.SecretName == "" {
+		withholdUncertified(endpoints, before.Announce.Endpoints, next.TLS)
+	}
+	next.Passwords, next.Announce = before.Passwords, p.announce(endpoints, next.TLS, before.Announce)
+	next.Restoring = p.awaitsData()
+	switch {
+	case complete:
+		p.access = &access
+	case p.settings == nil:
+		return nil
+	case p.generatesPassword(): // one that is not published would be generated again at every pass
+		next.Users = before.Users
+	}
+	return p.storeSettings(ctx, next)
+}
+
+func (p *pass) storeSettings(ctx context.Context, settings agentapi.Settings) error {
+	// A generated password is kept only in the clients' Secret, so that comes first.
+	if err := p.publishAccess(ctx, p.settings == nil || p.generatesPassword()); err != nil {
+		return err
+	}
+	// The random passwords in it keep the digest from giving the users' away.
+	settings.Revision = ""
+	settings.Revision = resources.Digest(settings)
+	if _, err := ensure(ctx, p, resources.NodesSecret(p.rc, settings), copySecret); err != nil {
+		return err
+	}
+	p.settings = &settings
+	return nil
+}
+
+// publishAccess writes the clients' Secret if it is time: a password that nodes do not accept yet is no use.
+func (p *pass) publishAccess(ctx context.Context, due bool) error {
+	if !due || p.access == nil || p.isAuthSecretGiven() {
+		return nil
+	}
+	_, err := ensure(ctx, p, resources.AuthSecret(p.rc, *p.access), copySecret)
+	return err
+}
+
+func (p *pass) generatesPassword() bool {
+	return p.rc.Spec.Auth.PasswordSecret == nil && !p.rc.Spec.Auth.NoPassword
+}
+
+// isAuthSecretGiven reports whether the user's own Secret has the name of the one for clients.
+func (p *pass) isAuthSecretGiven() bool {
+	given := p.rc.Spec.Auth.PasswordSecret
+	return given != nil && given.Name == resources.AuthSecretName(p.rc.Name)
+}
+
+func copySecret(to, from *corev1.Secret) { to.Data = from.Data }
