@@ -1,0 +1,1787 @@
+apiVersion: v1
+kind: Namespace
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+    pod-security.kubernetes.io/enforce: restricted
+  name: slotkeeper-system
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: redisbackups.slotkeeper.dev
+spec:
+  group: slotkeeper.dev
+  names:
+    kind: RedisBackup
+    listKind: RedisBackupList
+    plural: redisbackups
+    shortNames:
+    - rdb
+    singular: redisbackup
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.clusterName
+      name: Cluster
+      type: string
+    - jsonPath: .status.state
+      name: State
+      type: string
+    - jsonPath: .status.size
+      name: Size
+      type: string
+    - jsonPath: .status.keys
+      name: Keys
+      type: integer
+    - jsonPath: .status.duration
+      name: Duration
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Complete")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1
+    schema:
+      openAPIV3Schema:
+        description: RedisBackup is a copy of a cluster's data at one point in time.
+          Deleting it keeps its files.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: What to copy, and where to.
+            properties:
+              clusterName:
+                description: The RedisCluster, in the same namespace.
+                maxLength: 48
+                type: string
+                x-kubernetes-validations:
+                - message: write the name of a RedisCluster
+                  rule: self.matches('^[a-z]([-a-z0-9]*[a-z0-9])?$')
+              podTemplate:
+                description: |-
+                  A partial pod template that is merged over the Job's: for a service account, tolerations or
+                  resources. Its container is named worker.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              storage:
+                description: Where the files go.
+                properties:
+                  s3:
+                    description: A bucket of Amazon S3, or of a store that speaks
+                      its protocol.
+                    properties:
+                      bucket:
+                        description: The name of the bucket, which must exist.
+                        maxLength: 63
+                        minLength: 3
+                        type: string
+                      endpoint:
+                        description: The URL of the store. The default is Amazon's.
+                        maxLength: 512
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write a URL with no path and no password, such
+                            as https://s3.example.com:9000
+                          rule: self.matches('^https?://[^/@?# ]+/?$')
+                      prefix:
+                        description: The folder in the bucket under which every path
+                          lies.
+                        maxLength: 512
+                        type: string
+                      region:
+                        description: The region of the bucket. By default the store
+                          is asked.
+                        maxLength: 64
+                        type: string
+                      secretName:
+                        description: |-
+                          A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY and, if they are needed, AWS_SESSION_TOKEN
+                          and the store's ca.crt. Without it, the pod's own AWS identity is used.
+                        maxLength: 253
+                        type: string
+                    required:
+                    - bucket
+                    type: object
+                  volumeClaim:
+                    description: A volume claim in the same namespace.
+                    properties:
+                      claimName:
+                        description: The name of the claim.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - claimName
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: set either volumeClaim or s3
+                  rule: has(self.volumeClaim) != has(self.s3)
+            required:
+            - clusterName
+            - storage
+            type: object
+            x-kubernetes-validations:
+            - message: 'clusterName and storage cannot change: create another backup'
+              rule: self.clusterName == oldSelf.clusterName && self.storage == oldSelf.storage
+          status:
+            description: How far it has got.
+            properties:
+              bytes:
+                description: The same in bytes.
+                format: int64
+                type: integer
+              clusterUID:
+                description: The UID that the cluster had.
+                type: string
+              conditions:
+                description: Complete and Failed.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              duration:
+                description: How long the copying took.
+                type: string
+              keys:
+                description: The number of keys.
+                format: int64
+                type: integer
+              path:
+                description: The backup's folder in the storage, as spec.restore.path
+                  takes it.
+                type: string
+              size:
+                description: The size of the files, for people, such as 1.5 GiB.
+                type: string
+              state:
+                description: Pending, Running, Complete, Failed or Discarding.
+                type: string
+              takenAt:
+                description: The point in time that the backup holds.
+                format: date-time
+                type: string
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: redisbackupschedules.slotkeeper.dev
+spec:
+  group: slotkeeper.dev
+  names:
+    kind: RedisBackupSchedule
+    listKind: RedisBackupScheduleList
+    plural: redisbackupschedules
+    shortNames:
+    - rdbs
+    singular: redisbackupschedule
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.clusterName
+      name: Cluster
+      type: string
+    - jsonPath: .spec.schedule
+      name: Schedule
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: State
+      type: string
+    - jsonPath: .status.lastCompleteAt
+      name: Last good
+      type: date
+    - jsonPath: .status.nextAt
+      name: Next
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1
+    schema:
+      openAPIV3Schema:
+        description: RedisBackupSchedule creates RedisBackups at set times, and discards
+          its old ones. Deleting it keeps them.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: When to back up, and how many backups to keep.
+            properties:
+              clusterName:
+                description: The RedisCluster, in the same namespace.
+                maxLength: 48
+                type: string
+                x-kubernetes-validations:
+                - message: write the name of a RedisCluster
+                  rule: self.matches('^[a-z]([-a-z0-9]*[a-z0-9])?$')
+              keep:
+                default: 7
+                description: How many complete backups to keep. Older ones are discarded,
+                  with their files.
+                format: int32
+                maximum: 1000
+                minimum: 1
+                type: integer
+              podTemplate:
+                description: |-
+                  A partial pod template that is merged over the Job's: for a service account, tolerations or
+                  resources. Its container is named worker.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              schedule:
+                description: Five cron fields, such as `30 2 * * *`, or `@daily`,
+                  `@hourly` or `@every 6h`.
+                maxLength: 128
+                type: string
+                x-kubernetes-validations:
+                - message: write five cron fields, such as '30 2 * * *', and set the
+                    zone in timeZone
+                  rule: self.matches('^ *(@[a-z]+( +[0-9a-z.]+)?|[^ =]+( +[^ =]+){4})
+                    *$')
+              storage:
+                description: Where the files go.
+                properties:
+                  s3:
+                    description: A bucket of Amazon S3, or of a store that speaks
+                      its protocol.
+                    properties:
+                      bucket:
+                        description: The name of the bucket, which must exist.
+                        maxLength: 63
+                        minLength: 3
+                        type: string
+                      endpoint:
+                        description: The URL of the store. The default is Amazon's.
+                        maxLength: 512
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write a URL with no path and no password, such
+                            as https://s3.example.com:9000
+                          rule: self.matches('^https?://[^/@?# ]+/?$')
+                      prefix:
+                        description: The folder in the bucket under which every path
+                          lies.
+                        maxLength: 512
+                        type: string
+                      region:
+                        description: The region of the bucket. By default the store
+                          is asked.
+                        maxLength: 64
+                        type: string
+                      secretName:
+                        description: |-
+                          A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY and, if they are needed, AWS_SESSION_TOKEN
+                          and the store's ca.crt. Without it, the pod's own AWS identity is used.
+                        maxLength: 253
+                        type: string
+                    required:
+                    - bucket
+                    type: object
+                  volumeClaim:
+                    description: A volume claim in the same namespace.
+                    properties:
+                      claimName:
+                        description: The name of the claim.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - claimName
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: set either volumeClaim or s3
+                  rule: has(self.volumeClaim) != has(self.s3)
+              suspend:
+                description: Stops new backups, and the discarding of old ones.
+                type: boolean
+              timeZone:
+                default: UTC
+                description: The IANA time zone of the schedule, such as Europe/Berlin.
+                maxLength: 64
+                type: string
+            required:
+            - clusterName
+            - schedule
+            - storage
+            type: object
+          status:
+            description: The last run and the next.
+            properties:
+              conditions:
+                description: Ready, which is false if the schedule cannot be read
+                  or its last backup failed.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              lastCompleteAt:
+                description: The point in time of the latest complete backup.
+                format: date-time
+                type: string
+              lastScheduledAt:
+                description: When the latest backup was due.
+                format: date-time
+                type: string
+              nextAt:
+                description: When the next backup is due.
+                format: date-time
+                type: string
+            type: object
+        required:
+        - spec
+        type: object
+        x-kubernetes-validations:
+        - message: 'the name is also a label of the backups: use at most 63 characters'
+          rule: size(self.metadata.name) <= 63
+    served: true
+    storage: true
+    subresources:
+      status: {}
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: redisclusters.slotkeeper.dev
+spec:
+  group: slotkeeper.dev
+  names:
+    kind: RedisCluster
+    listKind: RedisClusterList
+    plural: redisclusters
+    shortNames:
+    - rdc
+    singular: rediscluster
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.state
+      name: State
+      type: string
+    - jsonPath: .status.readyShards
+      name: Shards
+      type: string
+    - jsonPath: .status.readyPods
+      name: Pods
+      type: string
+    - jsonPath: .status.slotsServed
+      name: Slots
+      type: integer
+    - jsonPath: .status.migration.progress
+      name: Moved
+      type: string
+    - jsonPath: .status.version
+      name: Version
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1
+    schema:
+      openAPIV3Schema:
+        description: RedisCluster is a Redis or Valkey cluster, with its pods, volumes,
+          Service and credentials.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            default:
+              replicasPerShard: 1
+              shards: 3
+            description: The cluster that you want. Every field is optional.
+            properties:
+              auth:
+                default: {}
+                description: How clients log in.
+                properties:
+                  noPassword:
+                    description: Lets anyone who can reach the cluster use it as the
+                      default user, with no password.
+                    type: boolean
+                  passwordSecret:
+                    description: |-
+                      The password of the default user. Without it, one is generated. Either way it is published in the
+                      Secret NAME-auth. Editing the Secret rotates the password.
+                    properties:
+                      key:
+                        default: password
+                        description: The key in the Secret.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                      name:
+                        description: The name of the Secret.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - name
+                    type: object
+                  rotationOverlap:
+                    default: 10m
+                    description: How long a password that has been replaced goes on
+                      working, and a CA that has been replaced stays trusted.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration in hours, minutes or seconds, such
+                        as 10m or 0s
+                      rule: self.matches('^([0-9]{1,5}(h|m|s))+$')
+                  users:
+                    description: Further ACL users.
+                    items:
+                      description: User is an ACL user.
+                      properties:
+                        name:
+                          description: The name to log in with.
+                          maxLength: 128
+                          type: string
+                          x-kubernetes-validations:
+                          - message: write a name of printable ASCII characters with
+                              no spaces
+                            rule: self.matches('^[!-~]+$')
+                          - message: 'the operator owns the user default and those
+                              that start with slotkeeper-: choose another name'
+                            rule: self != 'default' && !self.startsWith('slotkeeper-')
+                        passwordSecret:
+                          description: The user's password. Editing the Secret rotates
+                            it.
+                          properties:
+                            key:
+                              default: password
+                              description: The key in the Secret.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: The name of the Secret.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - name
+                          type: object
+                        rules:
+                          description: |-
+                            What the user may do, in the words of ACL SETUSER, such as `~app:* +@read +@write`. Every user may
+                            also read the slot map, as cluster clients must.
+                          maxLength: 4096
+                          type: string
+                          x-kubernetes-validations:
+                          - message: 'rules cannot set or clear passwords: use passwordSecret'
+                            rule: '!self.matches(''(?i)(^|[[:space:]])([<>#!]|(nopass|resetpass|reset)([[:space:]]|$))'')'
+                      required:
+                      - name
+                      - passwordSecret
+                      - rules
+                      type: object
+                    maxItems: 100
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
+                type: object
+                x-kubernetes-validations:
+                - message: set either passwordSecret or noPassword, not both
+                  rule: '!(has(self.passwordSecret) && has(self.noPassword) && self.noPassword)'
+              config:
+                additionalProperties:
+                  x-kubernetes-preserve-unknown-fields: true
+                description: |-
+                  Redis settings by name, such as `maxmemory-policy: allkeys-lru`. A value is a string, number or
+                  boolean, or a list of them for a setting that can be repeated. Sizes can be written `1gb` or `1Gi`.
+                maxProperties: 256
+                type: object
+              expose:
+                description: Makes every node reachable from outside Kubernetes. It
+                  needs Redis 7.0 or later, or Valkey.
+                properties:
+                  annotations:
+                    additionalProperties:
+                      type: string
+                    description: Annotations for those Services, such as the one that
+                      makes a load balancer internal.
+                    maxProperties: 64
+                    type: object
+                  type:
+                    description: NodePort or LoadBalancer. The Service NAME gets the
+                      same type.
+                    enum:
+                    - NodePort
+                    - LoadBalancer
+                    type: string
+                required:
+                - type
+                type: object
+              image:
+                default: redis:8.0
+                description: A stock image of Redis 6.2 or later, or of Valkey 7.2
+                  or later. Changing it rolls the pods.
+                maxLength: 512
+                type: string
+                x-kubernetes-validations:
+                - message: write an image reference with no spaces, such as redis:8.0
+                  rule: self.matches('^[^\\s]+$')
+              metrics:
+                description: Adds a redis_exporter to each pod, on port 9121. Changing
+                  it rolls the pods.
+                properties:
+                  image:
+                    default: oliver006/redis_exporter:v1.92.1
+                    description: An image whose entry point is redis_exporter.
+                    maxLength: 512
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write an image reference with no spaces
+                      rule: self.matches('^[^\\s]+$')
+                  resources:
+                    description: The resources of its container.
+                    properties:
+                      claims:
+                        description: |-
+                          Claims lists the names of resources, defined in spec.resourceClaims,
+                          that are used by this container.
+
+                          This field depends on the
+                          DynamicResourceAllocation feature gate.
+
+                          This field is immutable. It can only be set for containers.
+                        items:
+                          description: ResourceClaim references one entry in PodSpec.ResourceClaims.
+                          properties:
+                            name:
+                              description: |-
+                                Name must match the name of one entry in pod.spec.resourceClaims of
+                                the Pod where this field is used. It makes that resource available
+                                inside a container.
+                              type: string
+                            request:
+                              description: |-
+                                Request is the name chosen for a request in the referenced claim.
+                                If empty, everything from the claim is made available, otherwise
+                                only the result of this request.
+                              type: string
+                          required:
+                          - name
+                          type: object
+                        type: array
+                        x-kubernetes-list-map-keys:
+                        - name
+                        x-kubernetes-list-type: map
+                      limits:
+                        additionalProperties:
+                          anyOf:
+                          - type: integer
+                          - type: string
+                          pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                          x-kubernetes-int-or-string: true
+                        description: |-
+                          Limits describes the maximum amount of compute resources allowed.
+                          More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
+                        type: object
+                      requests:
+                        additionalProperties:
+                          anyOf:
+                          - type: integer
+                          - type: string
+                          pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                          x-kubernetes-int-or-string: true
+                        description: |-
+                          Requests describes the minimum amount of compute resources required.
+                          If Requests is omitted for a container, it defaults to Limits if that is explicitly specified,
+                          otherwise to an implementation-defined value. Requests cannot exceed Limits.
+                          More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
+                        type: object
+                    type: object
+                type: object
+              networkPolicy:
+                description: |-
+                  Adds a NetworkPolicy that closes the cluster bus and the agents to all but the cluster's own pods
+                  and the operator.
+                properties:
+                  clients:
+                    description: Who may reach the Redis port. The default is anyone.
+                    items:
+                      description: |-
+                        NetworkPolicyPeer describes a peer to allow traffic to/from. Only certain combinations of
+                        fields are allowed
+                      properties:
+                        ipBlock:
+                          description: |-
+                            ipBlock defines policy on a particular IPBlock. If this field is set then
+                            neither of the other fields can be.
+                          properties:
+                            cidr:
+                              description: |-
+                                cidr is a string representing the IPBlock
+                                Valid examples are "192.168.1.0/24" or "2001:db8::/64"
+                              type: string
+                            except:
+                              description: |-
+                                except is a slice of CIDRs that should not be included within an IPBlock
+                                Valid examples are "192.168.1.0/24" or "2001:db8::/64"
+                                Except values will be rejected if they are outside the cidr range
+                              items:
+                                type: string
+                              type: array
+                              x-kubernetes-list-type: atomic
+                          required:
+                          - cidr
+                          type: object
+                        namespaceSelector:
+                          description: |-
+                            namespaceSelector selects namespaces using cluster-scoped labels. This field follows
+                            standard label selector semantics; if present but empty, it selects all namespaces.
+
+                            If podSelector is also set, then the NetworkPolicyPeer as a whole selects
+                            the pods matching podSelector in the namespaces selected by namespaceSelector.
+                            Otherwise it selects all pods in the namespaces selected by namespaceSelector.
+                          properties:
+                            matchExpressions:
+                              description: matchExpressions is a list of label selector
+                                requirements. The requirements are ANDed.
+                              items:
+                                description: |-
+                                  A label selector requirement is a selector that contains values, a key, and an operator that
+                                  relates the key and values.
+                                properties:
+                                  key:
+                                    description: key is the label key that the selector
+                                      applies to.
+                                    type: string
+                                  operator:
+                                    description: |-
+                                      operator represents a key's relationship to a set of values.
+                                      Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    type: string
+                                  values:
+                                    description: |-
+                                      values is an array of string values. If the operator is In or NotIn,
+                                      the values array must be non-empty. If the operator is Exists or DoesNotExist,
+                                      the values array must be empty. This array is replaced during a strategic
+                                      merge patch.
+                                    items:
+                                      type: string
+                                    type: array
+                                    x-kubernetes-list-type: atomic
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                              x-kubernetes-list-type: atomic
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              description: |-
+                                matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels
+                                map is equivalent to an element of matchExpressions, whose key field is "key", the
+                                operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              type: object
+                          type: object
+                          x-kubernetes-map-type: atomic
+                        podSelector:
+                          description: |-
+                            podSelector is a label selector which selects pods. This field follows standard label
+                            selector semantics; if present but empty, it selects all pods.
+
+                            If namespaceSelector is also set, then the NetworkPolicyPeer as a whole selects
+                            the pods matching podSelector in the Namespaces selected by NamespaceSelector.
+                            Otherwise it selects the pods matching podSelector in the policy's own namespace.
+                          properties:
+                            matchExpressions:
+                              description: matchExpressions is a list of label selector
+                                requirements. The requirements are ANDed.
+                              items:
+                                description: |-
+                                  A label selector requirement is a selector that contains values, a key, and an operator that
+                                  relates the key and values.
+                                properties:
+                                  key:
+                                    description: key is the label key that the selector
+                                      applies to.
+                                    type: string
+                                  operator:
+                                    description: |-
+                                      operator represents a key's relationship to a set of values.
+                                      Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    type: string
+                                  values:
+                                    description: |-
+                                      values is an array of string values. If the operator is In or NotIn,
+                                      the values array must be non-empty. If the operator is Exists or DoesNotExist,
+                                      the values array must be empty. This array is replaced during a strategic
+                                      merge patch.
+                                    items:
+                                      type: string
+                                    type: array
+                                    x-kubernetes-list-type: atomic
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                              x-kubernetes-list-type: atomic
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              description: |-
+                                matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels
+                                map is equivalent to an element of matchExpressions, whose key field is "key", the
+                                operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              type: object
+                          type: object
+                          x-kubernetes-map-type: atomic
+                      type: object
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-type: atomic
+                type: object
+              paused:
+                description: Stops the operator from changing anything. It goes on
+                  reporting status.
+                type: boolean
+              persistence:
+                default:
+                  mode: Hybrid
+                description: How the data is kept on disk.
+                properties:
+                  mode:
+                    default: Hybrid
+                    description: Hybrid (an append-only file with an RDB preamble),
+                      AOF, RDB or None. It can change among the first three.
+                    enum:
+                    - Hybrid
+                    - AOF
+                    - RDB
+                    - None
+                    type: string
+                  size:
+                    anyOf:
+                    - type: integer
+                    - type: string
+                    default: 1Gi
+                    description: The size of each pod's volume. It can grow, where
+                      the storage class allows that.
+                    pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: write a size of at least 1Mi, with its unit, such as
+                        10Gi
+                      rule: isQuantity(string(self)) && quantity(string(self)).compareTo(quantity('1Mi'))
+                        >= 0
+                    - message: 'volumes cannot shrink: keep the size, or raise it'
+                      rule: quantity(string(self)).compareTo(quantity(string(oldSelf)))
+                        >= 0
+                  storageClassName:
+                    description: The storage class of the volumes. The default is
+                      the Kubernetes cluster's default class.
+                    maxLength: 253
+                    type: string
+                  whenDeleted:
+                    default: Retain
+                    description: Whether to Retain or Delete the volumes when the
+                      RedisCluster is deleted.
+                    enum:
+                    - Retain
+                    - Delete
+                    type: string
+                type: object
+                x-kubernetes-validations:
+                - message: 'mode cannot change to or from None, because pods cannot
+                    gain or lose their volumes: create a new cluster'
+                  rule: (self.mode == 'None') == (oldSelf.mode == 'None')
+                - message: 'storageClassName cannot change, because volumes cannot
+                    move between classes: create a new cluster'
+                  rule: has(self.storageClassName) == has(oldSelf.storageClassName)
+                    && (!has(self.storageClassName) || self.storageClassName == oldSelf.storageClassName)
+              podTemplate:
+                description: |-
+                  A partial pod template that is merged over the generated one, as `kubectl patch` would: for
+                  tolerations, affinity, sidecars, labels or pull secrets. The server's container is named redis.
+                  Changing it rolls the pods.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              replicasPerShard:
+                default: 1
+                description: The number of replicas of each shard's primary, from
+                  0 to 5.
+                format: int32
+                maximum: 5
+                minimum: 0
+                type: integer
+              resources:
+                description: |-
+                  The resources of the redis container. A memory limit also sets maxmemory, unless config does, to two
+                  thirds of what is left after 32 MiB for the agent. Changing it rolls the pods.
+                properties:
+                  claims:
+                    description: |-
+                      Claims lists the names of resources, defined in spec.resourceClaims,
+                      that are used by this container.
+
+                      This field depends on the
+                      DynamicResourceAllocation feature gate.
+
+                      This field is immutable. It can only be set for containers.
+                    items:
+                      description: ResourceClaim references one entry in PodSpec.ResourceClaims.
+                      properties:
+                        name:
+                          description: |-
+                            Name must match the name of one entry in pod.spec.resourceClaims of
+                            the Pod where this field is used. It makes that resource available
+                            inside a container.
+                          type: string
+                        request:
+                          description: |-
+                            Request is the name chosen for a request in the referenced claim.
+                            If empty, everything from the claim is made available, otherwise
+                            only the result of this request.
+                          type: string
+                      required:
+                      - name
+                      type: object
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
+                  limits:
+                    additionalProperties:
+                      anyOf:
+                      - type: integer
+                      - type: string
+                      pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                      x-kubernetes-int-or-string: true
+                    description: |-
+                      Limits describes the maximum amount of compute resources allowed.
+                      More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
+                    type: object
+                  requests:
+                    additionalProperties:
+                      anyOf:
+                      - type: integer
+                      - type: string
+                      pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                      x-kubernetes-int-or-string: true
+                    description: |-
+                      Requests describes the minimum amount of compute resources required.
+                      If Requests is omitted for a container, it defaults to Limits if that is explicitly specified,
+                      otherwise to an implementation-defined value. Requests cannot exceed Limits.
+                      More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
+                    type: object
+                type: object
+              restore:
+                description: |-
+                  Fills a new cluster from a backup, an RDB file or a running server. It happens once, and clients are
+                  refused until it has.
+                properties:
+                  backupName:
+                    description: A RedisBackup in the same namespace.
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                  path:
+                    description: In that storage, the folder of a backup, or a file
+                      whose name ends in .rdb.
+                    maxLength: 1024
+                    minLength: 1
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a path inside the storage, with no '..'
+                      rule: '!self.matches(''(^|/)[.][.](/|$)'')'
+                  podTemplate:
+                    description: A partial pod template that is merged over the Job's.
+                      Its container is named worker.
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                  server:
+                    description: A running Redis or Valkey, standalone or cluster,
+                      to take a snapshot of.
+                    properties:
+                      address:
+                        description: HOST:PORT of the server, or of any node of its
+                          cluster.
+                        maxLength: 300
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write HOST:PORT, such as redis.example.com:6379
+                          rule: self.matches('^[^/@ ]+:[0-9]{1,5}$')
+                      passwordSecret:
+                        description: The user's password.
+                        properties:
+                          key:
+                            default: password
+                            description: The key in the Secret.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          name:
+                            description: The name of the Secret.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      tls:
+                        description: 'Connects with TLS. With `tls: {}` the public
+                          CAs are trusted.'
+                        properties:
+                          secretName:
+                            description: A Secret with the server's ca.crt and, if
+                              it asks for a client certificate, tls.crt and tls.key.
+                            maxLength: 253
+                            type: string
+                        type: object
+                      username:
+                        description: The ACL user, if it is not the default one.
+                        maxLength: 128
+                        type: string
+                    required:
+                    - address
+                    type: object
+                  storage:
+                    description: The storage that holds a backup or an RDB file.
+                    properties:
+                      s3:
+                        description: A bucket of Amazon S3, or of a store that speaks
+                          its protocol.
+                        properties:
+                          bucket:
+                            description: The name of the bucket, which must exist.
+                            maxLength: 63
+                            minLength: 3
+                            type: string
+                          endpoint:
+                            description: The URL of the store. The default is Amazon's.
+                            maxLength: 512
+                            type: string
+                            x-kubernetes-validations:
+                            - message: write a URL with no path and no password, such
+                                as https://s3.example.com:9000
+                              rule: self.matches('^https?://[^/@?# ]+/?$')
+                          prefix:
+                            description: The folder in the bucket under which every
+                              path lies.
+                            maxLength: 512
+                            type: string
+                          region:
+                            description: The region of the bucket. By default the
+                              store is asked.
+                            maxLength: 64
+                            type: string
+                          secretName:
+                            description: |-
+                              A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY and, if they are needed, AWS_SESSION_TOKEN
+                              and the store's ca.crt. Without it, the pod's own AWS identity is used.
+                            maxLength: 253
+                            type: string
+                        required:
+                        - bucket
+                        type: object
+                      volumeClaim:
+                        description: A volume claim in the same namespace.
+                        properties:
+                          claimName:
+                            description: The name of the claim.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                        required:
+                        - claimName
+                        type: object
+                    type: object
+                    x-kubernetes-validations:
+                    - message: set either volumeClaim or s3
+                      rule: has(self.volumeClaim) != has(self.s3)
+                type: object
+                x-kubernetes-validations:
+                - message: set one of backupName, storage and server
+                  rule: '[has(self.backupName), has(self.storage), has(self.server)].exists_one(given,
+                    given)'
+                - message: 'storage and path go together: path is the backup''s folder,
+                    or an .rdb file'
+                  rule: has(self.storage) == has(self.path)
+              shards:
+                default: 3
+                description: |-
+                  The number of shards, from 1 to 500. The 16384 slots are split evenly among them. Changing it moves
+                  slots on the live cluster; `kubectl scale` sets it.
+                format: int32
+                maximum: 500
+                minimum: 1
+                type: integer
+              tls:
+                description: |-
+                  Encrypts client connections, replication and the cluster bus. With `tls: {}` the operator issues and
+                  renews the certificates. It cannot be turned on or off on an existing cluster.
+                properties:
+                  requireClientCertificates:
+                    description: Refuses clients that have no certificate from the
+                      same CA.
+                    type: boolean
+                  secretName:
+                    description: |-
+                      A Secret with tls.crt, tls.key and ca.crt, as cert-manager writes it. Nodes present the certificate
+                      to each other too, so it must be valid for client authentication. Without it, the operator issues one.
+                    maxLength: 253
+                    type: string
+                type: object
+            type: object
+            x-kubernetes-validations:
+            - message: 'a cluster has at most 1000 pods: lower shards or replicasPerShard
+                until shards * (replicasPerShard + 1) <= 1000'
+              rule: self.shards * (self.replicasPerShard + 1) <= 1000
+            - message: a key of config must be the name of one Redis setting, such
+                as maxmemory-policy
+              rule: '!has(dyn(self).config) || dyn(self).config.all(k, k.matches(''^[A-Za-z0-9][-A-Za-z0-9_.]*$''))'
+            - message: 'the operator owns requirepass, user, aclfile, masterauth and
+                masteruser: remove them from config, and use spec.auth'
+              rule: '!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches(''(?i)^(requirepass|user|aclfile|(master|primary)(auth|user))$''))'
+            - message: 'the operator owns appendonly, aof-use-rdb-preamble, dir and
+                the names of data files: remove them from config, and use spec.persistence'
+              rule: '!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches(''(?i)^(appendonly|aof-use-rdb-preamble|dir|dbfilename|append(file|dir)name)$''))'
+            - message: 'the operator owns port, bind, protected-mode, unixsocket,
+                the TLS ports and files, and the announced addresses: remove them
+                from config, and use spec.tls and spec.expose'
+              rule: '!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches(''(?i)^(port|bind|protected-mode|unixsocket.*|tls-(port|cluster|replication|auth-clients|.*-(file|dir).*)|(cluster|replica|slave)-announce-.*|cluster-(port|preferred-endpoint-type))$''))'
+            - message: 'the operator owns cluster-enabled, cluster-config-file, cluster-databases,
+                cluster-allow-replica-migration, cluster-replica-validity-factor,
+                databases, replicaof, include, rename-command, daemonize, supervised,
+                pidfile, logfile and shutdown-on-sigterm: remove them from config'
+              rule: '!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches(''(?i)^(cluster-(enabled|config-file|databases|allow-replica-migration|(replica|slave)-validity-factor)|databases|(replica|slave)of|include|rename-command|daemonize|supervised|pidfile|logfile|shutdown-on-sigterm)$''))'
+            - message: 'tls cannot be turned on or off on an existing cluster, because
+                nodes with and without it cannot talk to each other: create a new
+                cluster and restore a backup into it'
+              rule: has(self.tls) == has(oldSelf.tls)
+            - message: 'restore fills only a new cluster, so it cannot be added to
+                an existing one: create a new cluster with it'
+              rule: '!has(self.restore) || has(oldSelf.restore)'
+          status:
+            description: The cluster as it was last observed.
+            properties:
+              backup:
+                description: The RedisBackup that is being taken. No slot moves and
+                  no pod rolls meanwhile.
+                type: string
+              conditions:
+                description: Ready, Available, Progressing, Degraded and Spread.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              formedAt:
+                description: |-
+                  When the cluster first served every slot, or was formed anew after a total loss. From then on,
+                  empty nodes mean lost data, not a new cluster.
+                format: date-time
+                type: string
+              loss:
+                description: Present while slots whose every copy is gone wait for
+                  a person's word.
+                properties:
+                  consent:
+                    description: The value of the annotation slotkeeper.dev/accept-data-loss
+                      that lets them be served again, empty.
+                    type: string
+                  slots:
+                    description: The slots that are lost, such as 0-5460.
+                    type: string
+                required:
+                - consent
+                - slots
+                type: object
+              migration:
+                description: Present while slots are being moved.
+                properties:
+                  progress:
+                    description: Both numbers, such as 1024/4096.
+                    type: string
+                  slotsMoved:
+                    description: The number of slots that have reached their new owner.
+                    format: int32
+                    type: integer
+                  slotsTotal:
+                    description: The number of slots to move in all.
+                    format: int32
+                    type: integer
+                required:
+                - progress
+                - slotsMoved
+                - slotsTotal
+                type: object
+              observedGeneration:
+                description: The generation of the spec that this status was compared
+                  with.
+                format: int64
+                type: integer
+              readyPods:
+                description: The pods that are ready, of those wanted, such as 5/6.
+                type: string
+              readyShards:
+                description: The shards that serve slots and have all their replicas,
+                  of those wanted, such as 2/3.
+                type: string
+              restore:
+                description: How far spec.restore has got.
+                properties:
+                  completedAt:
+                    description: When the last key was in.
+                    format: date-time
+                    type: string
+                  failure:
+                    description: Why the last attempt failed.
+                    properties:
+                      attempts:
+                        description: How many attempts have failed in a row.
+                        format: int32
+                        type: integer
+                      generation:
+                        description: The generation of the spec that was tried.
+                        format: int64
+                        type: integer
+                      message:
+                        description: Its message.
+                        type: string
+                      reason:
+                        description: The reason of the Degraded condition.
+                        type: string
+                      retryAt:
+                        description: When the next one begins, unless the spec changes
+                          first.
+                        format: date-time
+                        type: string
+                    required:
+                    - attempts
+                    - generation
+                    - message
+                    - reason
+                    - retryAt
+                    type: object
+                  keys:
+                    description: The number of keys that were read, those that have
+                      expired since included.
+                    format: int64
+                    type: integer
+                  state:
+                    description: Loading, Complete, or Skipped if the cluster found
+                      data of its own in its volumes.
+                    type: string
+                required:
+                - state
+                type: object
+              selector:
+                description: Selects the primaries, one for each shard, for an autoscaler.
+                type: string
+              shardCount:
+                description: The number of shards that exist, for the scale subresource.
+                format: int32
+                type: integer
+              shards:
+                description: The members and slots of each shard.
+                items:
+                  description: ShardStatus is one shard.
+                  properties:
+                    index:
+                      description: The number in the names and labels of the shard's
+                        pods.
+                      format: int32
+                      type: integer
+                    primary:
+                      description: The pod of the primary. It is absent while none
+                        answers.
+                      type: string
+                    replicas:
+                      description: The pods of the replicas that are synced and linked
+                        to the primary.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    slots:
+                      description: The primary's slots, such as 0-4095,8192.
+                      type: string
+                  required:
+                  - index
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - index
+                x-kubernetes-list-type: map
+              slotsServed:
+                description: The number of slots, of 16384, whose owner answers and
+                  accepts commands.
+                format: int32
+                type: integer
+              state:
+                description: 'One word for people: Ready, Paused, or the reason of
+                  the Ready condition.'
+                type: string
+              version:
+                description: The engines that are running, such as redis-8.0.2. There
+                  are two during an upgrade.
+                type: string
+            type: object
+        type: object
+        x-kubernetes-validations:
+        - message: 'the name is too long for the names and labels of its pods: use
+            at most 48 characters'
+          rule: size(self.metadata.name) <= 48
+        - message: 'the name is also a Service''s: start it with a letter, and use
+            only a-z, 0-9 and ''-'''
+          rule: self.metadata.name.matches('^[a-z][-a-z0-9]*$')
+    served: true
+    storage: true
+    subresources:
+      scale:
+        labelSelectorPath: .status.selector
+        specReplicasPath: .spec.shards
+        statusReplicasPath: .status.shardCount
+      status: {}
+---
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper
+  namespace: slotkeeper-system
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper-leader-election
+  namespace: slotkeeper-system
+rules:
+- apiGroups:
+  - coordination.k8s.io
+  resources:
+  - leases
+  verbs:
+  - get
+  - create
+  - update
+- apiGroups:
+  - ""
+  resources:
+  - events
+  verbs:
+  - create
+  - patch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper
+rules:
+- apiGroups:
+  - ""
+  resources:
+  - nodes
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - ""
+  resources:
+  - persistentvolumeclaims
+  - pods
+  verbs:
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - ""
+  resources:
+  - persistentvolumes
+  verbs:
+  - get
+- apiGroups:
+  - ""
+  resources:
+  - secrets
+  - services
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - apps
+  resources:
+  - statefulsets
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - batch
+  resources:
+  - jobs
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - watch
+- apiGroups:
+  - events.k8s.io
+  resources:
+  - events
+  verbs:
+  - create
+  - patch
+- apiGroups:
+  - networking.k8s.io
+  resources:
+  - networkpolicies
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - policy
+  resources:
+  - poddisruptionbudgets
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisbackups
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisbackups/finalizers
+  - redisclusters/finalizers
+  verbs:
+  - update
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisbackups/status
+  - redisbackupschedules/status
+  - redisclusters/status
+  verbs:
+  - patch
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisbackupschedules
+  - redisclusters
+  verbs:
+  - get
+  - list
+  - watch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+  name: slotkeeper-edit
+rules:
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisclusters
+  - redisclusters/scale
+  - redisbackups
+  - redisbackupschedules
+  verbs:
+  - create
+  - update
+  - patch
+  - delete
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+  name: slotkeeper-view
+rules:
+- apiGroups:
+  - slotkeeper.dev
+  resources:
+  - redisclusters
+  - redisclusters/scale
+  - redisbackups
+  - redisbackupschedules
+  verbs:
+  - get
+  - list
+  - watch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper-leader-election
+  namespace: slotkeeper-system
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: slotkeeper-leader-election
+subjects:
+- kind: ServiceAccount
+  name: slotkeeper
+  namespace: slotkeeper-system
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: slotkeeper
+subjects:
+- kind: ServiceAccount
+  name: slotkeeper
+  namespace: slotkeeper-system
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  labels:
+    app.kubernetes.io/name: slotkeeper
+  name: slotkeeper
+  namespace: slotkeeper-system
+spec:
+  replicas: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: slotkeeper
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: slotkeeper
+    spec:
+      containers:
+      - args:
+        - operator
+        env:
+        - name: POD_NAME
+          valueFrom:
+            fieldRef:
+              fieldPath: metadata.name
+        - name: POD_NAMESPACE
+          valueFrom:
+            fieldRef:
+              fieldPath: metadata.namespace
+        image: slotkeeper:latest
+        livenessProbe:
+          httpGet:
+            path: /healthz
+            port: health
+          timeoutSeconds: 5
+        name: operator
+        ports:
+        - containerPort: 8080
+          name: metrics
+        - containerPort: 8081
+          name: health
+        readinessProbe:
+          httpGet:
+            path: /readyz
+            port: health
+          periodSeconds: 2
+          timeoutSeconds: 5
+        resources:
+          requests:
+            cpu: 50m
+            memory: 64Mi
+        securityContext:
+          allowPrivilegeEscalation: false
+          capabilities:
+            drop:
+            - ALL
+          readOnlyRootFilesystem: true
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile:
+          type: RuntimeDefault
+      serviceAccountName: slotkeeper
+      tolerations:
+      - effect: NoExecute
+        key: node.kubernetes.io/not-ready
+        operator: Exists
+        tolerationSeconds: 10
+      - effect: NoExecute
+        key: node.kubernetes.io/unreachable
+        operator: Exists
+        tolerationSeconds: 10
