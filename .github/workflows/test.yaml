@@ -1,0 +1,17 @@
+name: test
+on:
+  push: {branches: [main]}
+  pull_request:
+permissions: {contents: read}
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    timeout-minutes: 75
+    env: {SLOTKEEPER_CLUSTER: kind}
+    steps:
+    - uses: actions/checkout@v4
+    - uses: actions/setup-go@v5
+      with: {go-version-file: hack/tools/go.mod, cache-dependency-path: "**/go.sum"}
+    # Four kubelets and some dozens of pods need more than the runner's default.
+    - run: sudo sysctl fs.inotify.max_user_instances=1024
+    - run: make check test

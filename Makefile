@@ -1,0 +1,91 @@
+IMG ?= slotkeeper:latest
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+SEED ?= 1
+FAULTS ?= 200
+CONTAINER_TOOL ?= docker
+KUBECTL ?= kubectl
+
+# The same settings as in hack/, so that everything shares one build cache.
+export CGO_ENABLED := 0
+export GOFLAGS := $(shell go env GOFLAGS) -gcflags=all=-dwarf=false
+TAGS := servers,e2e,testbed,soak
+SCRIPTS := .ci/run hack/check hack/cluster hack/demo hack/dist hack/kind hack/test hack/tool hack/testbed/testbed
+
+.NOTPARALLEL:
+.PHONY: $(shell sed -n 's/^\([a-z0-9-]*\):.*/\1/p' Makefile)
+
+help: ## Show this help.
+	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z0-9-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
+
+##@ Trying it
+
+demo: ## Start a local Kubernetes cluster, the operator and a RedisCluster.
+	@hack/demo
+demo-down: cluster-down ## Remove all of that.
+cluster-up: ## Start only the local Kubernetes cluster.
+	@hack/cluster up
+cluster-down: ## Remove it.
+	@hack/cluster down
+
+##@ Testing
+
+test: test-unit ## Run all three kinds of test.
+	@hack/test all
+test-unit: ## Run the tests that need only Go.
+	go test ./...
+test-servers: ## Run the tests against real server processes of each engine.
+	@hack/test servers
+test-e2e: ## Run the tests against real Kubernetes.
+	@hack/test e2e
+test-full: ## The same, with every case of the long tests, and on all three engines.
+	@hack/test e2e -full
+soak: ## Inject FAULTS random faults and changes, drawn from SEED.
+	@hack/test soak -seed $(SEED) -faults $(FAULTS)
+bench: ## Measure, beside the baselines.
+	@hack/test bench
+
+##@ Developing
+
+generate: ## Generate the deep-copy functions.
+	hack/tool controller-gen object paths=./api/...
+manifests: ## Generate the CRDs, the operator's role, the built-in installation and the API reference.
+	hack/tool controller-gen crd rbac:roleName=slotkeeper paths=./api/... paths=./controllers output:crd:dir=config/crd/bases
+	hack/tool kustomize build config/default -o internal/cli/install.yaml
+	hack/tool crd-ref-docs --log-level ERROR --source-path api --config hack/api-docs.yaml --renderer markdown --output-path docs/api.md
+fmt: ## Format the Go code.
+	hack/tool golangci-lint fmt
+vet: ## Run go vet.
+	go vet -tags $(TAGS) ./...
+	go -C hack/testbed/kube vet .
+lint: ## Run golangci-lint and shellcheck.
+	hack/tool golangci-lint run --build-tags $(TAGS)
+	@# The other linters would analyse all of Kubernetes, which this module imports.
+	cd hack/testbed/kube && ../../tool golangci-lint run --enable-only errcheck,ineffassign,misspell,revive,unconvert
+	shellcheck --external-sources --check-sourced $(SCRIPTS)
+check: ## Check that generated files are current, and run the linters.
+	@hack/check
+
+##@ Building
+
+build: ## Build bin/slotkeeper.
+	go build -o bin/slotkeeper .
+dist: ## Build a release of the image IMG in dist/: binaries, image archives, install.yaml and checksums.
+	@hack/dist $(IMG) $(VERSION)
+docker-build: ## Build the image IMG.
+	$(CONTAINER_TOOL) build --build-arg VERSION=$(VERSION) --tag $(IMG) .
+docker-push: ## Push it.
+	$(CONTAINER_TOOL) push $(IMG)
+
+##@ Deploying, to kubectl's current context
+
+install: ## Install the CRDs.
+	$(KUBECTL) apply --server-side -k config/crd
+uninstall: ## Remove the CRDs, and with it every RedisCluster.
+	$(KUBECTL) delete --ignore-not-found -k config/crd
+deploy: build ## Install the operator from the image IMG.
+	bin/slotkeeper manifests --image $(IMG) | $(KUBECTL) apply --server-side -f -
+undeploy: ## Remove the operator. Clusters go on running.
+	$(KUBECTL) delete --ignore-not-found namespace slotkeeper-system
+	$(KUBECTL) delete --ignore-not-found clusterrole,clusterrolebinding -l app.kubernetes.io/name=slotkeeper
+run: build ## Run the operator here, where pods must be reachable. Pods take their agent from IMG.
+	bin/slotkeeper operator --leader-elect=false --agent-image $(IMG)

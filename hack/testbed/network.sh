@@ -1,0 +1,47 @@
+# shellcheck shell=bash
+# The network: a hub that holds the control plane, and one namespace for each node.
+# The hub has no default route, so no packet leaves these namespaces.
+
+HUB_NETNS=/run/netns/sk-hub
+
+in_hub() { nsenter --net="$HUB_NETNS" "$@"; }
+
+make_network() {
+  ip netns add sk-hub
+  ip -n sk-hub link set lo up
+  ip -n sk-hub link add br0 type bridge
+  ip -n sk-hub addr add "$HUB/24" dev br0
+  ip -n sk-hub link set br0 up
+  ip -n sk-hub route add 10.96.0.0/16 via 10.77.0.11
+  in_hub sysctl -qew net.ipv4.ip_forward=1 net.ipv4.conf.{all,br0}.send_redirects=0 net.bridge.bridge-nf-call-iptables=0
+  local n
+  for n in "${NODES[@]}"; do connect_node "$n"; done
+}
+
+connect_node() {
+  local n=$1 other netns=sk-node$1
+  ip netns add "$netns"
+  ip -n sk-hub link add "node$n" type veth peer name eth0 netns "$netns"
+  ip -n sk-hub link set "node$n" master br0 up
+  ip -n sk-hub route add "10.244.$n.0/24" via "10.77.0.1$n"
+  ip -n "$netns" link set lo up
+  ip -n "$netns" addr add "10.77.0.1$n/24" dev eth0
+  ip -n "$netns" link set eth0 up
+  ip -n "$netns" route add default via "$HUB"
+  for other in "${NODES[@]}"; do
+    [[ $other == "$n" ]] || ip -n "$netns" route add "10.244.$other.0/24" via "10.77.0.1$other"
+  done
+  # An address that no pod has would otherwise bounce between the node and the hub.
+  ip -n "$netns" route add blackhole "10.244.$n.0/24"
+  ip netns exec "$netns" sysctl -qw net.ipv4.ip_forward=1
+}
+
+remove_network() {
+  local netns
+  for netns in sk-hub "${NODES[@]/#/sk-node}"; do
+    [[ ! -e /run/netns/$netns ]] || ip netns del "$netns"
+  done
+}
+
+cmd_cut() { ip -n sk-hub link set "node$1" down; }
+cmd_heal() { ip -n sk-hub link set "node$1" up; }
