@@ -1,0 +1,43 @@
+//go:build servers
+
+package bench
+
+import (
+	"testing"
+	"time"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/internal/backup"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+// BenchmarkBackup copies three shards to a folder with each tool in turn, under a client that writes without rest.
+func BenchmarkBackup(b *testing.B) {
+	c := filled(b, million)
+	tools := map[string]func(){
+		"redis-cli": func() { cli(b, "--cluster", "backup", c.Shards[0][0].Addr, b.TempDir()) },
+		"slotkeeper": func() {
+			if result := c.NewWorker(b, backup.Task{Verb: backup.Take, Storage: &v1.Storage{VolumeClaim: &v1.VolumeClaim{}}}).Run(b.Context()); result.Keys < million {
+				b.Fatalf("%+v", result)
+			}
+		},
+	}
+	samples := map[string][]sample{}
+	for range 5 {
+		for name, run := range tools {
+			awaitQuietDisks(b, c)
+			writer := witness.StartWriter(b.Context(), c.Client(), 0)
+			if err := writer.AwaitWrites(b.Context()); err != nil {
+				b.Fatal(err)
+			}
+			began := time.Now()
+			run()
+			samples[name] = append(samples[name], sample{took: time.Since(began), longestWait: writer.Stop().LongestGap})
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	for name, taken := range samples {
+		b.ReportMetric(median(taken, func(s sample) float64 { return s.took.Seconds() }), "s-"+name)
+		b.ReportMetric(median(taken, func(s sample) float64 { return s.longestWait.Seconds() * 1000 }), "ms-longest-wait-"+name)
+	}
+}

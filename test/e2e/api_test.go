@@ -1,0 +1,122 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
+)
+
+func TestAPIServerRejectsBadSpecs(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	for spec, want := range map[string]string{
+		"shards: 0":                                           "greater than or equal to 1",
+		"shards: 501":                                         "less than or equal to 500",
+		"replicasPerShard: -1":                                "greater than or equal to 0",
+		"replicasPerShard: 6":                                 "less than or equal to 5",
+		"shards: 500, replicasPerShard: 2":                    "at most 1000 pods",
+		"image: 'redis 8'":                                    "no spaces",
+		"persistence: {mode: aof}":                            `"Hybrid", "AOF", "RDB", "None"`,
+		"persistence: {size: 10}":                             "with its unit",
+		"persistence: {whenDeleted: Keep}":                    `"Retain", "Delete"`,
+		"auth: {passwordSecret: {key: k}}":                    "name: Required",
+		"config: {port: 1}":                                   "the operator owns port",
+		"config: {hz: 5, RequirePass: x}":                     "use spec.auth",
+		"config: {appendonly: no}":                            "use spec.persistence",
+		"config: {cluster-announce-ip: x}":                    "announced addresses",
+		"config: {include: /etc/passwd}":                      "the operator owns cluster-enabled",
+		`config: {"hz 5\nrequirepass": x}`:                    "the name of one Redis setting",
+		"config: {tls-cert-file: /a}":                         "TLS ports and files",
+		"auth: {noPassword: true, passwordSecret: {name: a}}": "not both",
+		"auth: {rotationOverlap: 1d}":                         "such as 10m",
+		"auth: {users: [{name: default, passwordSecret: {name: a}, rules: a}]}":    "choose another name",
+		"auth: {users: [{name: a b, passwordSecret: {name: a}, rules: a}]}":        "no spaces",
+		"auth: {users: [{name: a, passwordSecret: {name: a}, rules: '+get >pw'}]}": "use passwordSecret",
+		"auth: {users: [{name: a, passwordSecret: {name: a}, rules: NoPass}]}":     "use passwordSecret",
+		"expose: {type: Ingress}": `"NodePort", "LoadBalancer"`,
+		"restore: {}":             "set one of backupName, storage and server",
+		"restore: {storage: {volumeClaim: {claimName: a}}}":                   "storage and path go together",
+		"restore: {storage: {}, path: a}":                                     "either volumeClaim or s3",
+		"restore: {storage: {s3: {bucket: abc, endpoint: s3.test}}, path: a}": "write a URL",
+		"restore: {storage: {s3: {bucket: abc}}, path: ../a}":                 "no '..'",
+		"restore: {server: {address: 'redis://a:1'}}":                         "write HOST:PORT",
+		"metrics: {}":                    "",
+		"shards: 500":                    "",
+		"shards: 1, replicasPerShard: 0": "",
+		"config: {hz: 5, activedefrag: no, save: [60 1], tls-protocols: TLSv1.3}": "",
+	} {
+		err := kube.Create(c.ctx, c.manifest(spec), client.DryRunAll)
+		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", spec, err, want)
+		}
+	}
+	for name, want := range map[string]string{strings.Repeat("a", 49): "at most 48 characters", "1st": "start it with a letter", "a.b": "only a-z"} {
+		c.name = name
+		if err := kube.Create(c.ctx, c.manifest(""), client.DryRunAll); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("name %s: got %v, want %q", name, err, want)
+		}
+	}
+}
+
+func TestAPIServerFillsDefaultsAndRejectsUnsafeChanges(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	must(t, kube.Create(c.ctx, c.manifest("paused: true")))
+	wantContains(t, c.kubectl("get", "rediscluster", c.name, "-o=jsonpath={.spec}"),
+		`"shards":3`, `"replicasPerShard":1`, `"image":"redis:8.0"`, `"mode":"Hybrid"`, `"size":"1Gi"`, `"whenDeleted":"Retain"`)
+	for spec, want := range map[string]string{
+		"persistence: {mode: None}":             "cannot change to or from None",
+		"restore: {backupName: a}":              "cannot be added to an existing one",
+		"tls: {}":                               "cannot be turned on or off",
+		"persistence: {size: 512Mi}":            "cannot shrink",
+		"persistence: {storageClassName: fast}": "storageClassName cannot change",
+	} {
+		if err := c.tryEdit(spec); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", spec, err, want)
+		}
+	}
+	wantContains(t, kubectl(t, "explain", "rediscluster.spec.persistence"), "Hybrid", "whenDeleted", "Retain")
+	c.awaitState("Paused")
+	if pods := c.pods(); len(pods) > 0 {
+		t.Errorf("a paused cluster got %d pods", len(pods))
+	}
+}
+
+func TestSamplesBecomeReady(t *testing.T) {
+	t.Parallel()
+	samples, err := filepath.Glob("../../config/samples/*.yaml")
+	if must(t, err); len(samples) == 0 {
+		t.Fatal("there are no samples")
+	}
+	for _, path := range samples {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			t.Parallel()
+			sample, err := os.ReadFile(path)
+			must(t, err)
+			c := newNamespace(t)
+			c.create(regexp.MustCompile(`image: redis:\S+`).ReplaceAllString(string(sample), "image: "+redis8))
+			wantContains(t, c.kubectl("wait", "redisclusters", "--all", "--for=condition=Ready", "--timeout=3m"), "condition met")
+			if strings.Contains(string(sample), "kind: RedisBackup") {
+				c.kubectl("wait", "redisbackups", "--all", "--for=condition=Complete", "--timeout=2m")
+				c.kubectl("wait", "redisbackupschedules", "--all", "--for=condition=Ready")
+			}
+		})
+	}
+}
+
+func TestOperatorHasLeastPrivilege(t *testing.T) {
+	t.Parallel()
+	for _, request := range []string{"create pods --subresource=exec", "create pods", "delete nodes", "update redisclusters", "get configmaps", "delete persistentvolumes"} {
+		args := append([]string{"auth", "can-i", "--as=system:serviceaccount:slotkeeper-system:slotkeeper"}, strings.Fields(request)...)
+		if answer, _ := run(t, "", "kubectl", args...); strings.TrimSpace(answer) != "no" {
+			t.Errorf("may the operator %s? %s", request, answer)
+		}
+	}
+	wantContains(t, kubectl(t, "-n", operatorNamespace, "get", "lease", "slotkeeper", "-o=jsonpath={.spec.holderIdentity}"), "slotkeeper-")
+}

@@ -1,0 +1,202 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+func (c *cluster) contents() witness.Contents {
+	c.t.Helper()
+	contents, err := witness.ReadContents(c.ctx, c.client())
+	must(c.t, err)
+	return contents
+}
+
+// newSource returns a small cluster with data of every kind.
+func newSource(t *testing.T, image, spec string) (*cluster, witness.Contents) {
+	t.Helper()
+	c := newCluster(t, image, "replicasPerShard: 0, "+spec)
+	must(t, witness.StoreVariety(c.ctx, c.client()))
+	return c, c.contents()
+}
+
+func TestRestoresBesideItsSource(t *testing.T) {
+	t.Parallel()
+	for engine, image := range mainly(engines(), "redis-7.0") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c, want := newSource(t, image, "shards: 2")
+			twin, writer := c.sibling("twin"), c.startWriter()
+			twin.apply(image, "shards: 1, persistence: {mode: RDB}, restore: {backupName: b}")
+			c.startBackup("b", "{volumeClaim: {claimName: backups}}")
+			c.awaitBackup("b", "ClaimNotFound")
+			c.newClaim()
+			taken := c.awaitBackup("b", "Complete").Status
+			wantContains(t, c.table("redisbackups"), "CLUSTER STATE SIZE KEYS DURATION AGE", fmt.Sprintf("b cache Complete %s %d %s", taken.Size, *taken.Keys, taken.Duration.Duration))
+
+			twin.awaitReady()
+			record, got := writer.Stop(), twin.contents()
+			missing, err := record.Lost(c.ctx, twin.client())
+			if held := len(got) - len(want); err != nil || record.Errors > 0 || held < 50 || len(missing) != record.Acknowledged-held || missing[0] != held {
+				t.Errorf("%d keys are no prefix of %s: %v", held, record, err)
+			}
+			for key := range got {
+				if _, stored := want[key]; !stored {
+					delete(got, key)
+				}
+			}
+			must(t, errors.Join(got.Compare(want), c.compare(c.ready())))
+			if restore := twin.get().Status.Restore; restore.Keys != *taken.Keys || c.password() == twin.password() {
+				t.Errorf("the restore is %+v, or the two share a password", restore)
+			}
+		})
+	}
+}
+
+func TestRestoresFromTheBucketAloneWithTLS(t *testing.T) {
+	t.Parallel()
+	for engine, image := range mainly(engines(), "redis-8.0") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c, want := newSource(t, image, "shards: 1, tls: {requireClientCertificates: true}")
+			storage := c.newBucket("")
+			c.startBackup("b", storage)
+			path := c.awaitBackup("b", "Complete").Status.Path
+			c.kubectl("delete", "redisbackup/b", "rediscluster/cache")
+
+			elsewhere := newNamespace(t)
+			elsewhere.setSecret("s3", map[string]string{"AWS_ACCESS_KEY_ID": "access", "AWS_SECRET_ACCESS_KEY": "wrong"})
+			elsewhere.apply(image, fmt.Sprintf("shards: 2, replicasPerShard: 0, tls: {}, persistence: {mode: None}, restore: {storage: %s, path: %s}", storage, path))
+			wantContains(t, elsewhere.awaitFault("AccessDenied"), "open bucket backups")
+			elsewhere.setSecret("s3", map[string]string{"AWS_ACCESS_KEY_ID": "access", "AWS_SECRET_ACCESS_KEY": "secret"})
+			elsewhere.awaitReady()
+			must(t, elsewhere.contents().Compare(want))
+		})
+	}
+}
+
+// A restore that has not ended lets no client in, and one that has never runs again.
+func TestInvariant2RestoreHappensOnce(t *testing.T) {
+	t.Parallel()
+	outside, want := newSource(t, valkey9, "shards: 1")
+	c := outside.sibling("moved")
+	from := func(secret string) string {
+		return fmt.Sprintf(`restore: {server: {address: "%s:6379", passwordSecret: {name: %s}}}`, outside.pod("cache-0-0").Status.PodIP, secret)
+	}
+	const shape = "shards: 1, replicasPerShard: 0, "
+	c.setPassword("wrong", "wrong")
+	c.apply(valkey9, shape+from("wrong"))
+	wantContains(t, c.awaitFault("AccessDenied"), "WRONGPASS")
+	wantContains(t, fmt.Sprint(c.onNodes(func(nodes map[string]*redis.Client) error { return nodes["moved-0-0"].Set(c.ctx, "early", 1, 0).Err() })), "NOPERM")
+
+	c.delete()
+	c.apply(valkey9, shape)
+	wantContains(t, c.awaitFault("InvalidSpec"), "the data is incomplete")
+	c.delete()
+	c.apply(valkey9, shape+from("cache-auth"))
+	c.awaitReady()
+	must(t, c.contents().Compare(want))
+
+	c.ask("moved-0-0", "SET", "7", "newer")
+	c.delete()
+	c.apply(valkey9, shape+from("cache-auth"))
+	c.awaitReady()
+	if got, restore := c.ask("moved-0-0", "GET", "7"), c.get().Status.Restore; got != "newer" || restore.State != v1.RestoreSkipped {
+		t.Errorf("the key is %q after %+v", got, restore)
+	}
+	if users := c.ask("moved-0-0", "ACL", "USERS"); strings.Contains(users, "restore") {
+		t.Errorf("a late Job could still log in: %s", users)
+	}
+}
+
+func TestBackupAndMoveTakeTurns(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, replicasPerShard: 0")
+	must(t, witness.Fill(c.ctx, c.client(), 100_000, 10))
+	storage := c.newClaim()
+	c.startBackup("refused", storage+", podTemplate: {spec: {containers: [{name: imageless}]}}")
+	c.awaitBackup("refused", "JobFailed")
+	c.startBackup("stuck", storage+", podTemplate: {spec: {nodeSelector: {no-such: machine}}}")
+	c.awaitBackup("stuck", "PodFailing")
+	c.edit("shards: 2")
+	eventually(t, func() error {
+		if err := checkReady(c.get()); !strings.Contains(fmt.Sprint(err), "waiting for backup stuck to end, to move 8192 slots") {
+			return fmt.Errorf("the move is not waiting: %w", err)
+		}
+		return nil
+	})
+	c.startBackup("next", storage)
+	c.awaitBackup("next", "AwaitingCluster")
+	c.kubectl("delete", "jobs", "--all")
+	c.awaitBackup("stuck", "JobFailed")
+	if keys := *c.awaitBackup("next", "Complete").Status.Keys; keys != 100_000 {
+		t.Errorf("the backup has %d keys", keys)
+	}
+	if c.statuses.showed(func(s v1.RedisClusterStatus) bool { return s.Backup == "next" && s.Migration != nil }) {
+		t.Error("a backup began while slots were moving")
+	}
+}
+
+func TestScheduleKeepsTheNewestOfItsOwn(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
+	storage := c.newClaim()
+	const foreign = "often-20000101-000000"
+	c.startBackup(foreign, storage)
+	c.kubectl("label", "redisbackup", foreign, v1.LabelSchedule+"=often")
+	schedule := func(spec string) {
+		c.create(fmt.Sprintf("{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often}, spec: {clusterName: cache, storage: %s, schedule: '@every 1s', keep: 1, %s}}", storage, spec))
+	}
+	awaitSchedule := func(reason string) {
+		c.kubectl("wait", "redisbackupschedule/often", "--for=jsonpath={.status.conditions[0].reason}="+reason, "--timeout=1m")
+	}
+	schedule("timeZone: Berlin")
+	awaitSchedule("InvalidSpec")
+	schedule("timeZone: Europe/Berlin")
+
+	var first v1.RedisBackup
+	list := func() (own []v1.RedisBackup) {
+		var all v1.RedisBackupList
+		must(t, kube.List(c.ctx, &all, client.InNamespace(c.namespace)))
+		own = slices.DeleteFunc(all.Items, func(b v1.RedisBackup) bool { return b.Name == foreign })
+		if running := slices.DeleteFunc(slices.Clone(own), func(b v1.RedisBackup) bool { return b.HasEnded() }); len(running) > 1 {
+			t.Errorf("%d runs overlap", len(running))
+		}
+		return own
+	}
+	eventually(t, func() error {
+		own := list()
+		if len(own) > 0 && first.Name == "" && own[0].IsComplete() {
+			first = own[0]
+		}
+		if first.Name == "" || own[0].Name == first.Name {
+			return fmt.Errorf("the first of %d backups has not been discarded", len(own))
+		}
+		return nil
+	})
+	schedule("suspend: true")
+	awaitSchedule("Suspended")
+	if next := c.kubectl("get", "redisbackupschedule/often", "-o=jsonpath={.status.nextAt}"); next != "" {
+		t.Errorf("a suspended schedule runs next at %s", next)
+	}
+	c.kubectl("delete", "redisbackupschedule/often", "rediscluster/cache")
+	c.awaitBackup(foreign, "Complete")
+	if !slices.ContainsFunc(list(), func(b v1.RedisBackup) bool { return b.IsComplete() && !b.IsDiscarded() }) {
+		t.Error("no good backup is left")
+	}
+
+	gone := c.sibling("gone")
+	gone.apply(redis8, fmt.Sprintf("shards: 1, replicasPerShard: 0, restore: {storage: %s, path: %s}", storage, first.Status.Path))
+	wantContains(t, gone.awaitFault("BackupNotFound"), "manifest.json")
+}

@@ -1,0 +1,162 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+// whenReady returns the moment at which the cluster turns Ready, from a watch.
+func (c *cluster) whenReady() time.Time {
+	watch, err := kube.Watch(c.t.Context(), &v1.RedisClusterList{}, client.InNamespace(c.namespace))
+	must(c.t, err)
+	defer watch.Stop()
+	defer time.AfterFunc(4*patience, watch.Stop).Stop()
+	for event := range watch.ResultChan() {
+		if rc, ok := event.Object.(*v1.RedisCluster); ok && checkReady(rc) == nil {
+			return time.Now()
+		}
+	}
+	c.t.Fatal("the cluster did not become ready")
+	return time.Time{}
+}
+
+// lastListened returns when the last server began to listen, from the logs.
+func (c *cluster) lastListened(pods []string) (last time.Time) {
+	for _, pod := range pods {
+		stamp := regexp.MustCompile(`(?m)^(\S+) .*Ready to accept connections`).FindStringSubmatch(c.kubectl("logs", pod, "--timestamps"))
+		at, err := time.Parse(time.RFC3339Nano, stamp[1])
+		if must(c.t, err); at.After(last) {
+			last = at
+		}
+	}
+	return last
+}
+
+func median[T cmp.Ordered](samples []T) T {
+	return slices.Sorted(slices.Values(samples))[len(samples)/2]
+}
+
+// report gives the median of some times.
+func report(b *testing.B, unit string, samples ...time.Duration) {
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(samples).Seconds(), unit)
+}
+
+// startBarePods runs stock servers with volumes and nothing else.
+func (c *cluster) startBarePods(n int, arguments string) {
+	c.create(fmt.Sprintf(`{apiVersion: apps/v1, kind: StatefulSet, metadata: {name: bare}, spec: {replicas: %d, podManagementPolicy: Parallel,
+		selector: {matchLabels: {app: bare}}, template: {metadata: {labels: {app: bare}}, spec: {securityContext: %s,
+		containers: [{name: redis, image: %q, command: [redis-server, --dir, /data, %s], volumeMounts: [{name: data, mountPath: /data}], securityContext: %s}]}},
+		volumeClaimTemplates: [{metadata: {name: data}, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}]}}`, n, podSecurity, redis8, arguments, containerSecurity))
+	c.kubectl("wait", "statefulset/bare", fmt.Sprint("--for=jsonpath={.status.readyReplicas}=", n), "--timeout=2m")
+}
+
+// commandsPerPass returns how many commands a node gets at rest in the 5 s between two passes, from the
+// operator and its own agent together.
+func (c *cluster) commandsPerPass() float64 {
+	count := func() float64 {
+		n, err := strconv.ParseFloat(c.infoField(c.primary(0), "total_commands_processed"), 64)
+		must(c.t, err)
+		return n
+	}
+	time.Sleep(5 * time.Second)
+	before := count()
+	time.Sleep(20 * time.Second)
+	return (count() - before) / 4
+}
+
+func BenchmarkApplyToReady(b *testing.B) {
+	for _, shape := range []struct{ shards, runs int }{{3, 3}, {30, 1}} {
+		b.Run(fmt.Sprint(shape.shards, "-shards"), func(b *testing.B) {
+			var bare, whole, afterListening []time.Duration
+			for run := range shape.runs {
+				c, began := newNamespace(b), time.Now()
+				c.startBarePods(2*shape.shards, "")
+				bare = append(bare, time.Since(began))
+				c.kubectl("delete", "statefulset/bare", "--cascade=foreground")
+
+				began = time.Now()
+				c.apply(redis8, fmt.Sprint("shards: ", shape.shards))
+				ready := c.whenReady()
+				whole, afterListening = append(whole, ready.Sub(began)), append(afterListening, ready.Sub(c.lastListened(c.podNames())))
+				if run == 0 {
+					b.ReportMetric(c.commandsPerPass(), "commands/node/pass")
+				}
+				c.delete()
+			}
+			report(b, "s-bare-pods", bare...)
+			report(b, "s-to-ready", whole...)
+			report(b, "s-after-last-server", afterListening...)
+		})
+	}
+}
+
+func BenchmarkScale(b *testing.B) {
+	for name, image := range map[string]string{"redis-7.0": redis7, "valkey-9.1": valkey9} {
+		b.Run(name, func(b *testing.B) {
+			c := newCluster(b, image, "")
+			must(b, witness.Fill(c.ctx, c.client(), 1_000_000, 100))
+			load := c.startLoad()
+			for _, step := range []struct {
+				shards int
+				name   string
+			}{{4, "out"}, {3, "in"}} {
+				began := time.Now()
+				c.edit("shards: %d", step.shards)
+				eventually(b, func() error {
+					status := c.get().Status
+					owners := slices.DeleteFunc(status.Shards, func(s v1.ShardStatus) bool { return s.Slots == "" })
+					if len(owners) != step.shards || status.Migration != nil {
+						return fmt.Errorf("not balanced: %+v", status)
+					}
+					return nil
+				})
+				b.ReportMetric(time.Since(began).Seconds(), "s-"+step.name)
+				c.awaitReady()
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(load.wantUndisturbed().LongestGap.Seconds(), "s-gap")
+			c.delete()
+		})
+	}
+}
+
+func BenchmarkGapInWrites(b *testing.B) {
+	disruptions := []struct {
+		name string
+		do   func(*cluster)
+	}{
+		{"delete", func(c *cluster) { c.deletePods([]string{c.primary(0)}) }},
+		{"kill", func(c *cluster) { c.killServer(c.primary(0)) }},
+		{"roll", func(c *cluster) { c.edit("podTemplate: {metadata: {labels: {roll: r%d}}}", c.get().Generation) }},
+	}
+	for name, image := range engines() {
+		b.Run(name, func(b *testing.B) {
+			c := newCluster(b, image, "")
+			c.startLoad().Stop()
+			b.ReportMetric(0, "ns/op")
+			for _, disruption := range disruptions {
+				load := c.startWriter()
+				for range 3 {
+					disruption.do(c)
+					must(b, load.AwaitWrites(c.ctx))
+					c.awaitRecovery()
+				}
+				b.ReportMetric(load.wantNoLoss().LongestGap.Seconds(), "s-worst-"+disruption.name)
+			}
+			c.delete()
+		})
+	}
+}

@@ -1,0 +1,181 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+)
+
+// outsider returns a client that can dial only what route leads somewhere.
+func (c *cluster) outsider(seed string, route func(addr string) (string, bool)) *redis.ClusterClient {
+	options := c.following()
+	secure := options.TLSConfig != nil
+	options.Addrs = []string{seed}
+	options.Dialer = func(ctx context.Context, network, addr string) (net.Conn, error) {
+		target, reachable := route(addr)
+		if !reachable {
+			return nil, fmt.Errorf("no route to %s from outside", addr)
+		}
+		conn, err := (&net.Dialer{Timeout: time.Second}).DialContext(ctx, network, target)
+		if err != nil || !secure {
+			return conn, err
+		}
+		config := c.trust()
+		config.ServerName, _, _ = net.SplitHostPort(addr)
+		return tls.Client(conn, config), nil
+	}
+	return c.connect(options)
+}
+
+func (c *cluster) nodePort(service *corev1.Service) string {
+	return net.JoinHostPort(c.pod("cache-0-0").Status.HostIP, strconv.Itoa(int(service.Spec.Ports[0].NodePort)))
+}
+
+func (c *cluster) services() []corev1.Service {
+	var services corev1.ServiceList
+	must(c.t, kube.List(c.ctx, &services, client.InNamespace(c.namespace)))
+	return services.Items
+}
+
+func TestNodePortsFromOutside(t *testing.T) {
+	t.Parallel()
+	machines := kubectl(t, "get", "nodes", "-o=jsonpath={.items[*].status.addresses[*].address}") + " "
+	for engine, image := range mainly(engines(), "valkey-9.1") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, image, "shards: 1")
+			inside := c.startLoad()
+			c.edit("expose: {type: NodePort}")
+			c.awaitReady()
+			seed := &corev1.Service{}
+			c.fetch(c.name, seed)
+			outside := c.startWriterWith(c.outsider(c.nodePort(seed), func(addr string) (string, bool) {
+				host, _, _ := net.SplitHostPort(addr)
+				return addr, strings.Contains(machines, host+" ")
+			}))
+			c.edit("shards: 2")
+			c.awaitReady()
+			c.restartPrimary()
+			outside.wantUndisturbed()
+			for _, service := range c.services() {
+				if ports := service.Spec.Ports; len(ports) != 1 || ports[0].TargetPort.IntVal != 6379 {
+					t.Errorf("Service %s opens %v", service.Name, ports)
+				}
+			}
+
+			c.edit("expose: null")
+			c.awaitReady()
+			inside.wantUndisturbed()
+			if services := c.services(); len(services) != 2 || services[0].Spec.Type != corev1.ServiceTypeClusterIP {
+				t.Errorf("%d Services are left, the first of type %s", len(services), services[0].Spec.Type)
+			}
+		})
+	}
+}
+
+// cloud gives load balancers addresses that exist only in its own table, and leads them to node ports.
+type cloud struct {
+	routes sync.Map
+	byName bool
+}
+
+func (cl *cloud) address(n int) corev1.LoadBalancerIngress {
+	if cl.byName {
+		return corev1.LoadBalancerIngress{Hostname: fmt.Sprintf("lb-%d.cloud.test", n)}
+	}
+	return corev1.LoadBalancerIngress{IP: fmt.Sprint("192.0.2.", n), IPMode: new(corev1.LoadBalancerIPModeProxy)}
+}
+
+// provision returns the address of the cluster's own Service.
+func (cl *cloud) provision(c *cluster) (seed string) {
+	for n, service := range c.services() {
+		if service.Spec.Type != corev1.ServiceTypeLoadBalancer {
+			continue
+		}
+		if len(service.Status.LoadBalancer.Ingress) == 0 {
+			service.Status.LoadBalancer.Ingress = []corev1.LoadBalancerIngress{cl.address(1 + n)}
+			must(c.t, kube.Status().Update(c.ctx, &service))
+		}
+		ingress := service.Status.LoadBalancer.Ingress[0]
+		addr := ingress.Hostname + ingress.IP + ":6379"
+		if cl.routes.Store(addr, c.nodePort(&service)); service.Name == c.name {
+			seed = addr
+		}
+	}
+	return seed
+}
+
+func (cl *cloud) route(addr string) (string, bool) {
+	target, known := cl.routes.Load(addr)
+	return fmt.Sprint(target), known
+}
+
+func (c *cluster) awaitPendingAddresses(pods string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		if rc := c.get(); rc.Status.ReadyPods != pods || !strings.Contains(fmt.Sprint(rc.Status.Conditions), "AwaitingAddress") {
+			return fmt.Errorf("not waiting for addresses: %w", checkReady(rc))
+		}
+		return nil
+	})
+}
+
+func TestLoadBalancersFromOutside(t *testing.T) {
+	t.Parallel()
+	for name, tt := range mainly(map[string]struct{ image, spec string }{"addresses": {redis8, ""}, "host names and TLS": {valkey9, ", tls: {}"}}, "host names and TLS") {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c, provider := newNamespace(t), &cloud{byName: tt.spec != ""}
+			c.apply(tt.image, "shards: 1, expose: {type: LoadBalancer, annotations: {cloud.test/internal: 'true'}}"+tt.spec)
+			c.awaitPendingAddresses("2/2")
+			seed := provider.provision(c)
+			c.awaitReady()
+			load := c.startLoadWith(c.outsider(seed, provider.route))
+			wantContains(t, c.kubectl("get", "service", "cache-0-1", "-o=yaml"), "cloud.test/internal")
+
+			c.edit("shards: 2")
+			c.awaitPendingAddresses("4/4")
+			if slots := c.get().Status.Shards[1].Slots; slots != "" {
+				t.Errorf("a shard that clients cannot reach got slots %s", slots)
+			}
+			provider.provision(c)
+			c.awaitReady()
+			c.restartPrimary()
+			load.wantUndisturbed()
+		})
+	}
+}
+
+// The local clusters' networks may not enforce policies, so this checks what the policy says.
+func TestNetworkPolicyComesAndGoes(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0, networkPolicy: {}")
+	policy := &networkingv1.NetworkPolicy{}
+	c.fetch(c.name, policy)
+	if open := policy.Spec.Ingress[2]; len(open.From) != 0 || len(open.Ports) != 1 || open.Ports[0].Port.IntVal != 6379 {
+		t.Errorf("anyone may reach %v", open)
+	}
+	operator := policy.Spec.Ingress[1].From[0]
+	for label, value := range operator.PodSelector.MatchLabels {
+		wantContains(t, kubectl(t, "get", "pods", "-n", operator.NamespaceSelector.MatchLabels[corev1.LabelMetadataName], "-l", label+"="+value, "-o=name"), "pod/slotkeeper-")
+	}
+	wantContains(t, c.shell("cache-0-0", `exec 3<>/dev/tcp/127.0.0.1/6380; printf 'POST /status HTTP/1.0\r\n\r\n' >&3; cat <&3`), "405")
+	c.edit("networkPolicy: null")
+	c.awaitReady()
+	if left := c.kubectl("get", "networkpolicies", "-o=name"); left != "" {
+		t.Errorf("%s is left", left)
+	}
+}

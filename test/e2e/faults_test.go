@@ -1,0 +1,106 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+)
+
+// shell runs a script in a pod's server container.
+func (c *cluster) shell(pod, script string) string {
+	c.t.Helper()
+	return c.kubectl("exec", pod, "--container=redis", "--", "bash", "-ec", script)
+}
+
+func (c *cluster) infoField(pod, name string) string {
+	c.t.Helper()
+	return regexp.MustCompile(`(?m)^` + name + `:(\S*)`).FindStringSubmatch(c.ask(pod, "INFO"))[1]
+}
+
+func (c *cluster) killServer(pod string) {
+	c.t.Helper()
+	c.shell(pod, "kill -9 "+c.infoField(pod, "process_id"))
+}
+
+// damage freezes the pods' servers, runs a script in each one's /data, and only then kills them.
+func (c *cluster) damage(script string, pods ...string) {
+	c.t.Helper()
+	pids := map[string]string{}
+	for _, pod := range pods {
+		pids[pod] = c.infoField(pod, "process_id")
+	}
+	for _, step := range []string{"kill -STOP $pid", "cd /data; " + script, "kill -9 $pid"} {
+		for _, pod := range pods {
+			c.shell(pod, "pid="+pids[pod]+"; "+step)
+		}
+	}
+}
+
+// deletePods returns once the pods are gone.
+func (c *cluster) deletePods(names []string, options ...client.DeleteOption) {
+	c.t.Helper()
+	var doomed []*corev1.Pod
+	for _, name := range names {
+		doomed = append(doomed, c.pod(name))
+	}
+	for _, pod := range doomed {
+		must(c.t, kube.Delete(c.ctx, pod, options...))
+	}
+	c.awaitGone(doomed...)
+}
+
+func (c *cluster) awaitGone(pods ...*corev1.Pod) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		for _, pod := range pods {
+			if slices.Contains(c.podUIDs(), pod.UID) {
+				return fmt.Errorf("%s is still there", pod.Name)
+			}
+		}
+		return nil
+	})
+}
+
+func (c *cluster) podNames() (names []string) {
+	for _, pod := range c.pods() {
+		names = append(names, pod.Name)
+	}
+	return names
+}
+
+// destroy deletes members at once, with their volumes. It pauses the operator, which would otherwise move
+// the data to safety.
+func (c *cluster) destroy(pods ...string) {
+	c.t.Helper()
+	c.edit("paused: true")
+	c.awaitState("Paused")
+	for _, pod := range pods {
+		c.kubectl("delete", "pvc", "data-"+pod, "--wait=false", "--ignore-not-found")
+		// A frozen server cannot hand over.
+		c.shell(pod, "kill -STOP "+c.infoField(pod, "process_id"))
+	}
+	c.deletePods(pods, client.GracePeriodSeconds(1))
+	c.edit("paused: false")
+}
+
+// failOver asks a replica to take over, as a person would.
+func (c *cluster) failOver(shard int) {
+	c.t.Helper()
+	replica := c.replica(shard)
+	epoch := func() string {
+		return regexp.MustCompile(`cluster_current_epoch:\d+`).FindString(c.ask(replica, "CLUSTER", "INFO"))
+	}
+	before := epoch()
+	c.ask(replica, "CLUSTER", "FAILOVER")
+	eventually(c.t, func() error {
+		if epoch() == before {
+			return fmt.Errorf("%s has not been elected", replica)
+		}
+		return nil
+	})
+}

@@ -1,0 +1,151 @@
+//go:build e2e
+
+// Package e2e tests the operator as a pod under its own RBAC, on real Kubernetes. Run it with `make test-e2e`.
+//
+// Tests that disturb the whole Kubernetes cluster run one by one; the others run in parallel.
+package e2e
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-logr/logr"
+	"k8s.io/client-go/kubernetes/scheme"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+const (
+	operatorNamespace = "slotkeeper-system"
+	// patience bounds every wait. It is no measure of speed.
+	patience = 150 * time.Second
+)
+
+var (
+	kube                    client.WithWatch
+	redis7, redis8, valkey9 string
+)
+
+func TestMain(m *testing.M) {
+	images := strings.Fields(os.Getenv("SLOTKEEPER_IMAGES"))
+	if len(images) != 3 {
+		log.Fatal("SLOTKEEPER_IMAGES must name three images: run 'make test-e2e'")
+	}
+	redis7, redis8, valkey9 = images[0], images[1], images[2]
+	ctrl.SetLogger(logr.Discard())
+	config, err := ctrl.GetConfig()
+	if err = errors.Join(err, v1.AddToScheme(scheme.Scheme)); err == nil {
+		kube, err = client.NewWithWatch(config, client.Options{})
+	}
+	programs, folderErr := os.MkdirTemp("", "plugin")
+	if err = errors.Join(err, folderErr, installPlugin(programs)); err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(programs)
+	m.Run()
+}
+
+func engines() map[string]string {
+	return map[string]string{"redis-7.0": redis7, "redis-8.0": redis8, "valkey-9.1": valkey9}
+}
+
+var full = flag.Bool("full", false, "run every case of the long tests, and on all three engines")
+
+// mainly returns the cases that have most to show or, with -full, all of them.
+func mainly[T any](cases map[string]T, names ...string) map[string]T {
+	chosen := map[string]T{}
+	for _, name := range names {
+		if _, exists := cases[name]; !exists {
+			log.Panicf("there is no case %q", name)
+		}
+		chosen[name] = cases[name]
+	}
+	if *full {
+		return cases
+	}
+	return chosen
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func eventually(t testing.TB, check func() error) {
+	t.Helper()
+	must(t, witness.Await(context.WithoutCancel(t.Context()), patience, check))
+}
+
+// run works during cleanup too, when the test's context has ended.
+func run(t testing.TB, input, program string, args ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, program, args...)
+	var complaints bytes.Buffer
+	cmd.Stdin, cmd.Stderr = strings.NewReader(input), &complaints
+	output, err := cmd.Output()
+	if err != nil {
+		err = fmt.Errorf("%s %s: %w: %s", program, args[0], err, &complaints)
+	}
+	return string(output), err
+}
+
+func kubectl(t testing.TB, args ...string) string {
+	t.Helper()
+	output, err := run(t, "", "kubectl", args...)
+	must(t, err)
+	return output
+}
+
+func wantContains(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%q is missing from:\n%s", part, text)
+		}
+	}
+}
+
+// stopOperator keeps the operator down until the returned function is called, or the test ends.
+func stopOperator(t testing.TB) (start func()) {
+	t.Helper()
+	start = func() { kubectl(t, "-n", operatorNamespace, "scale", "deployment/slotkeeper", "--replicas=1") }
+	t.Cleanup(start)
+	kubectl(t, "-n", operatorNamespace, "scale", "deployment/slotkeeper", "--replicas=0")
+	kubectl(t, "-n", operatorNamespace, "wait", "pod", "--all", "--for=delete", "--timeout=2m")
+	return start
+}
+
+// patchOperator changes the operator's pod until the test ends.
+func patchOperator(t testing.TB, jsonPatch string) {
+	t.Helper()
+	await := func() {
+		kubectl(t, "-n", operatorNamespace, "rollout", "status", "deployment/slotkeeper", "--timeout=2m")
+		eventually(t, func() error {
+			if pods := strings.Fields(kubectl(t, "-n", operatorNamespace, "get", "pods", "-o=name")); len(pods) != 1 {
+				return fmt.Errorf("the operator has pods %v", pods)
+			}
+			return nil
+		})
+	}
+	kubectl(t, "-n", operatorNamespace, "patch", "deployment/slotkeeper", "--type=json", "-p", jsonPatch)
+	t.Cleanup(func() {
+		kubectl(t, "-n", operatorNamespace, "rollout", "undo", "deployment/slotkeeper")
+		await()
+	})
+	await()
+}

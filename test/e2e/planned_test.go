@@ -1,0 +1,137 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	policyv1 "k8s.io/api/policy/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+)
+
+// noElections leaves it to the agent and the operator to replace a primary within a test.
+const noElections = "config: {cluster-node-timeout: 600000}"
+
+func (c *cluster) evict(name string) error {
+	return kube.SubResource("eviction").Create(c.ctx, &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: c.namespace, Name: name}}, &policyv1.Eviction{})
+}
+
+func TestPrimaryHandsOverWithoutTheOperator(t *testing.T) {
+	c := newCluster(t, redis8, "persistence: {mode: None}, "+noElections)
+	load := c.startLoad()
+	deleted, evicted := c.pod(c.primary(0)), c.pod(c.primary(1))
+	start := stopOperator(t)
+	c.deletePods([]string{deleted.Name})
+	must(t, c.evict(evicted.Name))
+	c.awaitGone(evicted)
+	must(t, load.AwaitWrites(c.ctx))
+	start()
+	c.awaitRecovery()
+
+	machine := c.pod(c.primary(2)).Spec.NodeName
+	start = stopOperator(t)
+	t.Cleanup(func() { kubectl(t, "uncordon", machine) })
+	kubectl(t, "drain", machine, "--ignore-daemonsets", "--delete-emptydir-data", "--timeout=3m")
+	must(t, load.AwaitWrites(c.ctx))
+	start()
+	c.awaitRecovery()
+	load.wantUndisturbed()
+}
+
+func TestUpgradingTheOperatorRestartsNoPod(t *testing.T) {
+	c := newCluster(t, redis8, "shards: 1")
+	pods := c.podUIDs()
+	patchOperator(t, `[{"op": "add", "path": "/spec/template/spec/containers/0/args/-", "value": "--agent-image=localhost/slotkeeper:next"}]`)
+	eventually(t, func() error {
+		if set := c.kubectl("get", "statefulset", "cache-0", "-o=yaml"); !strings.Contains(set, "slotkeeper:next") {
+			return fmt.Errorf("the StatefulSet has not been updated: %s", set)
+		}
+		return nil
+	})
+	c.edit("config: {hz: 11}")
+	c.awaitReady()
+	if !slices.Equal(pods, c.podUIDs()) {
+		t.Error("a pod was restarted")
+	}
+}
+
+func TestBudgetProtectsAShardButNotForEver(t *testing.T) {
+	patchOperator(t, `[{"op": "add", "path": "/spec/template/spec/containers/0/args/-", "value": "--drain-patience=25s"}]`)
+	c := newCluster(t, redis8, "shards: 1")
+	primary := c.primary(0)
+	c.edit("podTemplate: {spec: {nodeSelector: {no-such: machine}}}")
+	c.awaitFault("PodFailing")
+	if err := c.evict(primary); !apierrors.IsTooManyRequests(err) {
+		t.Fatalf("evicting the last member gave %v", err)
+	}
+	eventually(t, func() error { return c.evict(primary) })
+	c.edit("podTemplate: null")
+	c.awaitRecovery()
+}
+
+func TestRollsUnderLoad(t *testing.T) {
+	t.Parallel()
+	// A second roll follows at once, or overtakes the first.
+	for name, tt := range mainly(map[string]struct{ spec, image, version, secondAt string }{
+		"to Redis 8.0":                 {"shards: 2", redis8, "redis-8.0", "Ready"},
+		"to Valkey 9.1 without disks":  {"shards: 2, persistence: {mode: None}", valkey9, "valkey-9.1", "Ready"},
+		"to Valkey 9.1, no replica":    {"shards: 1, replicasPerShard: 0", valkey9, "valkey-9.1", "Upgrading"},
+		"with no replica and no disks": {"shards: 1, replicasPerShard: 0, persistence: {mode: None}", redis8, "redis-8.0", "Upgrading"},
+	}, "to Redis 8.0", "to Valkey 9.1 without disks", "with no replica and no disks") {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, redis7, tt.spec)
+			load := c.startLoad()
+			c.edit("image: %q", tt.image)
+			c.awaitState(tt.secondAt)
+			c.edit("resources: {requests: {memory: 32Mi}}, podTemplate: {metadata: {labels: {roll: again}}}")
+			c.awaitReady()
+			load.wantUndisturbed()
+			if version := c.get().Status.Version; !strings.HasPrefix(version, tt.version) || strings.Contains(version, ",") {
+				t.Errorf("the version is %s", version)
+			}
+			if slices.ContainsFunc(c.pods(), func(pod corev1.Pod) bool { return pod.Labels["roll"] != "again" }) {
+				t.Error("a pod was left behind")
+			}
+		})
+	}
+}
+
+func TestBadUpgradeStopsAtOneReplica(t *testing.T) {
+	t.Parallel()
+	for name, tt := range mainly(map[string]struct{ spec, image, reason, says string }{
+		"no such image":           {"", "localhost/redis:missing", "PodFailing", "ErrImageNeverPull"},
+		"downgrade":               {"", redis7, "PodFailing", "RDB format version 12"},
+		"downgrade without disks": {", persistence: {mode: None}", redis7, "SyncFailing", "RDB format version 12"},
+	}, "downgrade") {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			pull := "IfNotPresent"
+			if strings.HasSuffix(tt.image, "missing") {
+				pull = "Never"
+			}
+			c := newCluster(t, redis8, "shards: 2"+tt.spec)
+			load, before := c.startLoad(), c.podUIDs()
+			c.edit("image: %q, podTemplate: {spec: {containers: [{name: redis, imagePullPolicy: %s}]}}", tt.image, pull)
+			eventually(t, func() error {
+				if message := c.awaitFault(tt.reason); !strings.Contains(message, tt.says) {
+					return fmt.Errorf("the condition says %s", message)
+				}
+				return nil
+			})
+			must(t, load.AwaitWrites(c.ctx))
+			c.edit("image: %q, podTemplate: null", redis8)
+			c.awaitReady()
+			load.wantUndisturbed()
+			if replaced := slices.DeleteFunc(c.podUIDs(), func(uid types.UID) bool { return slices.Contains(before, uid) }); len(replaced) != 1 {
+				t.Errorf("%d pods were replaced", len(replaced))
+			}
+		})
+	}
+}

@@ -1,0 +1,61 @@
+//go:build e2e && testbed
+
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+// slowDisk holds up the server's background syncs for as long as /data/slow exists.
+const slowDisk = `
+#define _GNU_SOURCE
+#include <unistd.h>
+int fdatasync(int fd) {
+	while (gettid() != getpid() && access("/data/slow", F_OK) == 0) usleep(10000);
+	return 0;
+}`
+
+// While a sync is slow, a server acknowledges writes that it has not put in its AOF.
+func TestInvariant3CrashInAMoveKeepsTheFullerCopy(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	must(t, kube.Create(c.ctx, &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: c.namespace, Name: "disk"}, BinaryData: map[string][]byte{"slow.so": compile(t, slowDisk)}}))
+	c.apply(redis7, "shards: 2, auth: {noPassword: true}, "+noElections+`, podTemplate: {spec: {volumes: [{name: disk, configMap: {name: disk}}],
+		containers: [{name: redis, env: [{name: LD_PRELOAD, value: /disk/slow.so}], volumeMounts: [{name: disk, mountPath: /disk}]}]}}`)
+	c.awaitReady()
+	for _, tt := range []struct {
+		tag    string // of a slot in shard 0
+		victim int
+	}{{"{b}", 1}, {"{f}", 0}} {
+		c.edit("paused: true")
+		c.awaitState("Paused")
+		source, target, slot := c.primary(0), c.primary(1), redisadmin.KeySlot(tt.tag)
+		c.ask(target, "CLUSTER", "SETSLOT", slot, "IMPORTING", c.ask(source, "CLUSTER", "MYID"))
+		victim := c.primary(tt.victim)
+		// Each round moves one key and writes one that stays, until the victim is seen to hold them back.
+		last := strings.TrimSpace(c.shell(victim, fmt.Sprintf(`
+			source() { redis-cli -h %[1]s "$@" >/dev/null; }
+			for n in $(seq 500); do echo SET %[3]s$n $n; done | source
+			source CLUSTER SETSLOT %[4]d MIGRATING %[5]s
+			touch /data/slow
+			for n in $(seq 500); do
+				source MIGRATE %[2]s 6379 %[3]s$n 0 5000; source SET %[3]s500 $n
+				if redis-cli INFO persistence | grep -q '^aof_buffer_length:[1-9]'; then kill -9 %[6]s; rm /data/slow; echo $n; exit; fi
+			done; exit 1`, c.pod(source).Status.PodIP, c.pod(target).Status.PodIP, tt.tag, slot, c.ask(target, "CLUSTER", "MYID"), c.infoField(victim, "process_id"))))
+		c.edit("paused: false")
+		c.awaitRecovery()
+		reader := c.client()
+		for _, key := range []string{tt.tag + last, tt.tag + "500"} {
+			if got, err := reader.Get(c.ctx, key).Result(); got != last {
+				t.Errorf("after a crash in shard %d, %s is %q, not %s: %v", tt.victim, key, got, last, err)
+			}
+		}
+	}
+}

@@ -1,0 +1,214 @@
+//go:build e2e && testbed && soak
+
+package e2e
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+var (
+	seed   = flag.Uint64("seed", 1, "seed of the soak")
+	faults = flag.Int("faults", 200, "number of faults and changes in the soak")
+)
+
+// subject is one cluster of the soak.
+type subject struct {
+	*cluster
+	random *rand.Rand
+	load   *load
+	// crashes counts the faults that may each lose a write in flight.
+	crashes int
+}
+
+func pick[T any](s *subject, choices ...T) T { return choices[s.random.IntN(len(choices))] }
+
+func (s *subject) anyShard() int  { return s.random.IntN(len(s.get().Status.Shards)) }
+func (s *subject) anyPod() string { return pick(s, s.podNames()...) }
+
+// changes return at once, so that a fault can strike while they are in flight.
+var changes = map[string]func(*subject){
+	"scale":               func(s *subject) { s.edit("shards: %d", pick(s, 1, 2, 3, 4)) },
+	"change replicas":     func(s *subject) { s.edit("replicasPerShard: %d", pick(s, 1, 1, 2)) },
+	"roll":                func(s *subject) { s.edit("podTemplate: {metadata: {labels: {roll: r%d}}}", s.random.Uint32()) },
+	"change config":       func(s *subject) { s.edit("config: {hz: %d}", pick(s, 8, 9, 10)) },
+	"rotate the password": func(s *subject) { s.setPassword("mine", fmt.Sprint("password ", s.random.Uint32())) },
+	"change a user": func(s *subject) {
+		s.edit("auth: {users: [{name: app, passwordSecret: {name: mine}, rules: '~k%d:* +@read'}]}", s.random.Uint32())
+	},
+}
+
+// strikes choose their victim in a cluster that is whole, and return the blow.
+var strikes = map[string]func(*subject) func(){
+	"kill a primary": func(s *subject) func() { return s.killer(s.primary(s.anyShard())) },
+	"kill a replica": func(s *subject) func() { return s.killer(s.replica(s.anyShard())) },
+	"delete a pod": func(s *subject) func() {
+		pod := s.pod(s.anyPod())
+		return func() { must(s.t, client.IgnoreNotFound(kube.Delete(s.ctx, pod))) }
+	},
+	"evict a primary": func(s *subject) func() {
+		pod := s.primary(s.anyShard())
+		return func() { s.t.Log("eviction:", s.evict(pod)) } // the budget may refuse
+	},
+	"break a nodes.conf": func(s *subject) func() {
+		return s.script(s.anyPod(), "kill -STOP $pid; echo broken > /data/nodes.conf; kill -9 $pid")
+	},
+}
+
+func (s *subject) killer(pod string) func() { return s.script(pod, "kill -9 $pid") }
+
+// script tolerates a pod that a change has taken away meanwhile.
+func (s *subject) script(pod, script string) func() {
+	pid := s.infoField(pod, "process_id")
+	return func() {
+		s.crashes++
+		if _, err := run(s.t, "", "kubectl", "exec", "-n", s.namespace, pod, "--", "bash", "-c", "pid="+pid+"; "+script); err != nil {
+			s.t.Log(err)
+		}
+	}
+}
+
+// disasters destroy a copy, or stop them all. They strike a cluster at rest: during a change, the copy
+// might be the only one.
+var disasters = map[string]func(*subject){
+	"cut a primary's AOF": func(s *subject) {
+		s.script(s.primary(s.anyShard()), "kill -STOP $pid; truncate -s 0 /data/appendonlydir/*.incr.aof || true; kill -9 $pid")()
+	},
+	"destroy a pod and its volume": func(s *subject) {
+		s.crashes++
+		s.destroy(s.anyPod())
+	},
+	"delete every pod": func(s *subject) { s.deletePods(s.podNames()) },
+}
+
+type tally struct {
+	mu     sync.Mutex
+	counts map[string]int
+	total  int
+}
+
+func draw[T any](s *subject, all *tally, choices map[string]T) T {
+	name := pick(s, slices.Sorted(maps.Keys(choices))...)
+	all.add(name)
+	s.t.Logf("%s: %s", s.namespace, name)
+	return choices[name]
+}
+
+func (t *tally) add(name string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.counts[name]++
+	t.total++
+}
+
+func (s *subject) turn(all *tally) {
+	if s.random.IntN(5) == 0 {
+		draw(s, all, disasters)(s)
+		return
+	}
+	strike := draw(s, all, strikes)(s)
+	if s.random.IntN(3) == 0 {
+		draw(s, all, changes)(s)
+		for range s.random.IntN(20) { // some way into it
+			must(s.t, s.load.AwaitWrites(s.ctx))
+		}
+	}
+	strike()
+}
+
+// harmMachines strikes every cluster at once, so it runs between their turns.
+func harmMachines(t *testing.T, s *subject, all *tally, subjects []*subject) {
+	node := pick(s, "node2", "node3")
+	harm := draw(s, all, map[string][2]string{"cut the power": {"power-off", "power-on"}, "cut the network": {"cut", "heal"}})
+	machine(t, harm[0], node)
+	all.add("kill the operator")
+	kubectl(t, "-n", operatorNamespace, "delete", "pods", "--all", "--grace-period=1")
+	machine(t, harm[1], node)
+	for _, s := range subjects {
+		s.crashes += 4
+		s.awaitRecovery()
+	}
+}
+
+// newSubject starts a cluster with every feature on, and a client that comes in through the node ports.
+func newSubject(t *testing.T, image, mode, bucket string, random *rand.Rand) *subject {
+	s := &subject{cluster: newNamespace(t), random: random}
+	s.setPassword("mine", "first")
+	s.setSecret("s3", map[string]string{"AWS_ACCESS_KEY_ID": "access", "AWS_SECRET_ACCESS_KEY": "secret"})
+	s.apply(image, `shards: 2, config: {cluster-node-timeout: 5000}, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort},
+		auth: {passwordSecret: {name: mine}, rotationOverlap: 1m, users: [{name: app, passwordSecret: {name: mine}, rules: +@read}]}`)
+	s.awaitReady()
+	s.create("{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often}, spec: {clusterName: cache, schedule: '@every 90s', keep: 2, storage: " + bucket + "}}")
+	s.load = s.startLoadWith(s.client())
+	return s
+}
+
+// client replaces the cluster's own, which knows nothing of node ports.
+func (s *subject) client() *redis.ClusterClient {
+	port := s.kubectl("get", "service", s.name, "-o=jsonpath={.spec.ports[0].nodePort}")
+	host := kubectl(s.t, "get", "node", bystander, "-o=jsonpath={.status.addresses[0].address}")
+	return s.outsider(host+":"+port, func(addr string) (string, bool) { return addr, true })
+}
+
+// checkLastBackup restores it, which shows that no fault has let a damaged one pass for complete.
+func (s *subject) checkLastBackup() {
+	s.kubectl("patch", "redisbackupschedule/often", "--type=merge", "-p", `{"spec": {"suspend": true}}`)
+	complete := strings.Fields(s.kubectl("get", "redisbackups", `-o=jsonpath={.items[?(@.status.state=="Complete")].metadata.name}`))
+	if len(complete) == 0 {
+		s.t.Fatalf("no backup is complete: %s", s.table("redisbackups"))
+	}
+	restored := s.sibling("restored")
+	restored.apply(s.get().Spec.Image, "shards: 1, replicasPerShard: 0, restore: {backupName: "+complete[len(complete)-1]+"}")
+	restored.awaitReady()
+	must(s.t, witness.Everywhere().Check(s.ctx, restored.client()))
+}
+
+func TestSoak(t *testing.T) {
+	all := &tally{counts: map[string]int{}}
+	defer func() { t.Logf("seed %d, %d faults and changes: %v", *seed, all.total, all.counts) }()
+	shelterOperator(t)
+	var subjects []*subject
+	storage := newNamespace(t)
+	bucket := storage.newBucket("nodeSelector: {kubernetes.io/hostname: " + bystander + "}")
+	for i, setup := range [][2]string{{redis7, "Hybrid"}, {redis8, "AOF"}, {valkey9, "Hybrid"}} {
+		subjects = append(subjects, newSubject(t, setup[0], setup[1], bucket, rand.New(rand.NewPCG(*seed, uint64(i)))))
+	}
+	for round := 0; all.total < *faults && !t.Failed(); round++ {
+		t.Run(fmt.Sprint("round ", round), func(t *testing.T) {
+			for _, s := range subjects {
+				t.Run(s.namespace, func(t *testing.T) {
+					t.Parallel()
+					defer func(parent testing.TB) { s.t = parent }(s.t)
+					s.t = t
+					for range 8 {
+						s.turn(all)
+						must(t, s.load.AwaitWrites(s.ctx))
+						s.awaitRecovery()
+					}
+					s.load.wantOnlyInFlightLost(s.crashes)
+				})
+			}
+		})
+		for _, s := range subjects {
+			s.load, s.crashes = s.startWriterWith(s.load.client), 0
+		}
+		if !t.Failed() {
+			harmMachines(t, subjects[0], all, subjects)
+		}
+	}
+	for _, s := range subjects {
+		s.load.wantOnlyInFlightLost(s.crashes)
+		s.checkLastBackup()
+	}
+}

@@ -1,0 +1,83 @@
+//go:build servers
+
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/datadir"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+	"github.com/slotkeeper/slotkeeper/resp"
+	"github.com/slotkeeper/slotkeeper/test/servers"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+func awaitReplication(t *testing.T, s *servers.Server, holds func(redisadmin.Replication) bool) {
+	t.Helper()
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
+		info, err := redisadmin.ParseInfo(s.Info(t.Context()).Val())
+		if err == nil && !holds(info.Replication) {
+			err = fmt.Errorf("%s is at %+v", s.Addr, info.Replication)
+		}
+		return err
+	}))
+}
+
+// crash kills a primary once its replica has caught up, and then does as its agent would with slots open:
+// the replica takes over if it has more than the AOF, of which the last bytes count as never written.
+func crash(t *testing.T, c *servers.Cluster, shard int, unwritten int64) {
+	t.Helper()
+	primary, node, replica := c.Roles(shard)
+	dir, admin := datadir.Dir(primary.Dir), redisadmin.New(resp.Options{})
+	defer admin.Close()
+	mark, known := dir.Landmark(node.Info)
+	awaitReplication(t, replica, func(r redisadmin.Replication) bool { return r.Offset >= node.Info.Replication.Offset })
+	primary.Kill()
+	defer primary.Restart()
+
+	heir, err := admin.Observe(t.Context(), replica.Addr, replica.Addr)
+	must(t, err)
+	takeover := redisadmin.Takeover{Replica: heir.Peer, From: node.ID, Migrating: node.Migrating}
+	if known {
+		takeover.Beyond = dir.Reach(mark) - unwritten
+	}
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
+		if err = takeover.Run(t.Context(), admin); errors.Is(err, redisadmin.ErrTooSoon) {
+			return err
+		}
+		return nil
+	}))
+	if unwritten == 0 && errors.Is(err, redisadmin.ErrNotAhead) {
+		return
+	}
+	must(t, err)
+	heir, err = admin.Observe(t.Context(), replica.Addr, replica.Addr)
+	must(t, err)
+	for target, slots := range node.Migrating {
+		if unmarked := slots.Intersect(heir.Self.Slots).Without(heir.Migrating[target]); !unmarked.IsEmpty() {
+			t.Errorf("the new primary does not know that slots %s are migrating", unmarked)
+		}
+	}
+	must(t, dir.Demote(agentapi.Leader{ID: heir.ID, Epoch: heir.Self.Epoch}))
+}
+
+// failOver promotes a replica as an election would: whatever slots are open.
+func failOver(t *testing.T, c *servers.Cluster, shard int) {
+	t.Helper()
+	primary, node, replica := c.Roles(shard)
+	awaitReplication(t, replica, func(r redisadmin.Replication) bool { return r.Offset >= node.Info.Replication.Offset })
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error { // voters refuse a claim to slots that have moved on
+		own, _ := redisadmin.ParseTable(primary.Must("CLUSTER", "NODES"))
+		table, err := redisadmin.ParseTable(replica.Must("CLUSTER", "NODES"))
+		if seen, _ := table.Find(node.ID); !seen.Slots.Equal(own.Self.Slots) || seen.Epoch != own.Self.Epoch {
+			return fmt.Errorf("the replica believes %+v", seen)
+		}
+		return err
+	}))
+	replica.Must("CLUSTER", "FAILOVER", "TAKEOVER")
+	awaitReplication(t, primary, func(r redisadmin.Replication) bool { return r.IsReplica })
+}

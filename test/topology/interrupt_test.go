@@ -1,0 +1,208 @@
+//go:build servers
+
+// Package topology runs the planner and its commands against real servers, with no Kubernetes.
+package topology
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+	"github.com/slotkeeper/slotkeeper/resp"
+	"github.com/slotkeeper/slotkeeper/test/servers"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// interruption strikes once, ahead of the n-th command that changes anything. A fault ahead of a read is
+// the same as one ahead of the next write, except for the reads that decide whether to close a slot.
+type interruption struct {
+	mu     sync.Mutex
+	left   int
+	strike func() (goOn bool)
+	dead   bool
+	// hasJob is whether the servers are moving slots by themselves, and so change things between reads too.
+	hasJob bool
+	at     string
+}
+
+func (i *interruption) admin() *redisadmin.Admin {
+	return redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
+		i.mu.Lock()
+		defer i.mu.Unlock()
+		name := strings.Join(command[:min(len(command), 2)], " ")
+		reads := []string{"CLUSTER MYID", "CLUSTER INFO", "CLUSTER NODES", "CLUSTER GETSLOTMIGRATIONS", "MEMORY USAGE", "CONFIG GET"}
+		if i.hasJob || !slices.Contains(reads, name) && name != "INFO" {
+			i.hasJob = i.hasJob || name == "CLUSTER MIGRATESLOTS"
+			if i.left--; i.left == -1 {
+				i.at, i.dead = fmt.Sprintf("%.40s", command[:min(len(command), 4)]), !i.strike()
+			}
+		}
+		return "", !i.dead
+	}))
+}
+
+func TestOnServerFormingResumesAfterEveryCommand(t *testing.T) {
+	t.Parallel()
+	// Epochs, slots, one round of MEET and REPLICATE are 4 + 2 + 6 + 2 commands.
+	for n := range 18 {
+		t.Run(fmt.Sprint(n), func(t *testing.T) {
+			t.Parallel()
+			c := servers.NewCluster(t, 2, 1)
+			cut := &interruption{left: n, strike: func() bool { return false }}
+			observer, actor := redisadmin.New(resp.Options{}), cut.admin()
+			defer observer.Close()
+			defer actor.Close()
+			must(t, witness.Await(t.Context(), time.Minute, func() error {
+				next := plan.Next(c.Goal, c.Observe(t.Context(), observer))
+				if err := c.Act(t.Context(), actor, next.Steps); err == nil && len(next.Findings) > 0 {
+					return fmt.Errorf("%v", next.Findings)
+				}
+				return nil
+			}))
+			if cut.at == "" && n < 14 {
+				t.Fatal("forming ended before the interruption")
+			}
+			c.Converge()
+			if _, first, _ := c.Roles(0); first.Self.Slots.String() != "0-8191" {
+				t.Errorf("interrupted at %s, the first shard has slots %s", cut.at, first.Self.Slots)
+			}
+		})
+	}
+}
+
+// tagsIn returns a hash tag for each of the slots.
+func tagsIn(slots redisadmin.SlotSet) (tags witness.Data) {
+	for n := 0; !slots.IsEmpty(); n++ {
+		if tag := fmt.Sprint("t", n); slots.Contains(redisadmin.KeySlot(tag)) {
+			tags, slots = append(tags, tag), slots.Without(redisadmin.Slots(redisadmin.KeySlot(tag)))
+		}
+	}
+	return tags
+}
+
+// classic is the classic method on every engine.
+func classic(move redisadmin.Move) redisadmin.Op { return redisadmin.Resume{Move: move} }
+
+func atomically(move redisadmin.Move) redisadmin.Op {
+	return redisadmin.Transfer{Moves: []redisadmin.Move{move}, Cluster: []*redisadmin.Node{move.Source, move.Target}, For: time.Second}
+}
+
+func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
+	t.Parallel()
+	const source, target = 0, 1
+	faults := map[string]func(*testing.T, *servers.Cluster){
+		"operator dies":                   func(*testing.T, *servers.Cluster) {},
+		"source crashes":                  func(t *testing.T, c *servers.Cluster) { crash(t, c, source, 0) },
+		"target crashes":                  func(t *testing.T, c *servers.Cluster) { crash(t, c, target, 0) },
+		"source crashes with a short AOF": func(t *testing.T, c *servers.Cluster) { crash(t, c, source, 1) },
+		"target crashes with a short AOF": func(t *testing.T, c *servers.Cluster) { crash(t, c, target, 1) },
+		"source fails over":               func(t *testing.T, c *servers.Cluster) { failOver(t, c, source) },
+		"target fails over":               func(t *testing.T, c *servers.Cluster) { failOver(t, c, target) },
+		"both fail over": func(t *testing.T, c *servers.Cluster) {
+			failOver(t, c, source)
+			failOver(t, c, target)
+		},
+	}
+	for name, fault := range faults {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := servers.NewCluster(t, 3, 1)
+			c.Converge()
+			moves := 0
+			// strikeAt moves two slots, and reports whether that took enough commands for the fault to strike.
+			strikeAt := func(n int, method func(redisadmin.Move) redisadmin.Op) bool {
+				_, from, _ := c.Roles(source)
+				_, to, _ := c.Roles(target)
+				_, rest := from.Self.Slots.Split(10 * moves)
+				slots, _ := rest.Split(2)
+				data := tagsIn(slots)
+				must(t, data.Store(t.Context(), c.Client()))
+				moves++
+
+				cut := &interruption{left: n, strike: func() bool {
+					fault(t, c)
+					return name != "operator dies"
+				}}
+				admin := cut.admin()
+				err := method(redisadmin.Move{Source: from, Target: to, Slots: slots}).Run(t.Context(), admin)
+				if admin.Close(); cut.at == "" {
+					must(t, err)
+				}
+				c.Converge()
+				if err := data.Check(t.Context(), c.Client()); err != nil {
+					t.Fatalf("struck at command %d, %s: %v", n, cut.at, err)
+				}
+				return cut.at != ""
+			}
+			n := 0
+			for strikeAt(n, classic) {
+				n++
+			}
+			if n < 12 {
+				t.Fatalf("a move took only %d commands", n)
+			}
+			// A job is one command. After it the mover only asks how the job stands.
+			if _, node, _ := c.Roles(source); node.Info.Engine.Product == redisadmin.Valkey && (!strikeAt(0, atomically) || !strikeAt(1, atomically)) {
+				t.Fatal("an atomic move ended before the fault")
+			}
+		})
+	}
+}
+
+// On Valkey 9 this strikes an atomic migration, and elsewhere a classic one with many batches.
+func TestOnServerScalingSurvivesFaultsInFlight(t *testing.T) {
+	t.Parallel()
+	c := servers.NewCluster(t, 2, 1)
+	c.Converge()
+	data := witness.Everywhere()
+	must(t, data.Store(t.Context(), c.Client()))
+	must(t, witness.Fill(t.Context(), c.Client(), 50_000, 100))
+	for _, fault := range []func(){
+		func() { crash(t, c, 0, 0) }, func() { crash(t, c, 2, 0) }, func() { failOver(t, c, 0) }, func() { failOver(t, c, 2) },
+	} {
+		c.Scale(3)
+		transfer := awaitTransfer(t, c)
+		transfer.For = 0
+		admin := redisadmin.New(resp.Options{})
+		must(t, transfer.Run(t.Context(), admin))
+		admin.Close()
+		fault()
+		c.Converge()
+		c.Scale(2)
+		c.Converge()
+		must(t, data.Check(t.Context(), c.Client()))
+		if keys := c.Client().DBSize(t.Context()).Val(); keys != 50_000+64*11 {
+			t.Fatalf("there are %d keys", keys)
+		}
+	}
+}
+
+// awaitTransfer makes passes up to the first that would move slots, and returns that step undone.
+func awaitTransfer(t *testing.T, c *servers.Cluster) (transfer redisadmin.Transfer) {
+	t.Helper()
+	admin := redisadmin.New(resp.Options{})
+	defer admin.Close()
+	must(t, witness.Await(t.Context(), time.Minute, func() error {
+		next := plan.Next(c.Goal, c.Observe(t.Context(), admin))
+		for _, step := range next.Steps {
+			if found, ok := step.Action.(redisadmin.Transfer); ok {
+				transfer = found
+				return nil
+			}
+		}
+		return fmt.Errorf("%v: %w", next.Findings, c.Act(t.Context(), admin, next.Steps))
+	}))
+	return transfer
+}

@@ -1,0 +1,113 @@
+package witness
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Contents holds, by quoted key, the type, expiry and value of every key, and the functions too.
+type Contents map[string]string
+
+// StoreVariety writes every type in its small and its large encoding, and keys in every form that a file
+// gives them. None expires within the life of a fixture.
+func StoreVariety(ctx context.Context, client redis.UniversalClient) error {
+	pipe := client.Pipeline()
+	for _, key := range []string{"", "7", "-300", "70000", "-2147483648", strings.Repeat("long ", 40), "\x00\r\n\xff"} {
+		pipe.Set(ctx, key, key+key, 0)
+	}
+	for name, size := range map[string]int{"small": 3, "large": 600} {
+		for i := range size {
+			member := fmt.Sprint("member ", i)
+			pipe.RPush(ctx, name+" list", member)
+			pipe.HSet(ctx, name+" hash", member, i)
+			pipe.SAdd(ctx, name+" set", member)
+			pipe.SAdd(ctx, name+" numbers", i)
+			pipe.ZAdd(ctx, name+" scores", redis.Z{Member: member, Score: float64(i) / 3})
+			pipe.XAdd(ctx, &redis.XAddArgs{Stream: name + " stream", ID: fmt.Sprint("1-", i+1), Values: []string{"n", member}})
+		}
+		pipe.XGroupCreate(ctx, name+" stream", "group", "0")
+		pipe.XReadGroup(ctx, &redis.XReadGroupArgs{Group: "group", Consumer: "reader", Streams: []string{name + " stream", ">"}, Count: 2, Block: -1})
+		pipe.PExpireAt(ctx, name+" list", time.Date(2200, 1, 2, 3, 4, 5, 6e6, time.UTC))
+	}
+	if _, err := pipe.Exec(ctx); err != nil {
+		return err
+	}
+	for _, hash := range []string{"small hash", "large hash"} {
+		if err := client.HExpireAt(ctx, hash, time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC), "member 1").Err(); !isUnknown(err) && err != nil {
+			return err
+		}
+	}
+	return eachPrimary(ctx, client, func(ctx context.Context, node *redis.Client) error {
+		return node.FunctionLoadReplace(ctx, "#!lua name=library\nredis.register_function('answer', function() return 42 end)").Err()
+	})
+}
+
+func isUnknown(err error) bool { return err != nil && strings.Contains(err.Error(), "unknown command") }
+
+func eachPrimary(ctx context.Context, client redis.UniversalClient, use func(context.Context, *redis.Client) error) error {
+	if cluster, isCluster := client.(*redis.ClusterClient); isCluster {
+		return cluster.ForEachMaster(ctx, use)
+	}
+	return use(ctx, client.(*redis.Client))
+}
+
+// ReadContents reads a whole cluster, or a standalone server.
+func ReadContents(ctx context.Context, client redis.UniversalClient) (Contents, error) {
+	var mu sync.Mutex
+	contents := Contents{}
+	return contents, eachPrimary(ctx, client, func(ctx context.Context, node *redis.Client) error {
+		mu.Lock()
+		defer mu.Unlock()
+		keys, err := node.Keys(ctx, "*").Result()
+		for i := 0; i < len(keys) && err == nil; i++ {
+			contents[fmt.Sprintf("%+q", keys[i])], err = describeKey(ctx, node, keys[i])
+		}
+		// An entry for each answer, so that a primary which lacks the library shows.
+		contents[fmt.Sprint("function: ", node.FCall(ctx, "answer", nil).Val())] = ""
+		return err
+	})
+}
+
+func describeKey(ctx context.Context, node *redis.Client, key string) (string, error) {
+	kind, err := node.Type(ctx, key).Result()
+	var value string
+	switch kind {
+	case "string":
+		value = node.Get(ctx, key).Val()
+	case "list":
+		value = fmt.Sprint(node.LRange(ctx, key, 0, -1).Val())
+	case "set":
+		value = fmt.Sprint(slices.Sorted(slices.Values(node.SMembers(ctx, key).Val())))
+	case "zset":
+		value = fmt.Sprint(node.ZRangeWithScores(ctx, key, 0, -1).Val())
+	case "hash":
+		value = fmt.Sprint(node.HGetAll(ctx, key).Val())
+		if at := node.HExpireTime(ctx, key, "member 1").Val(); len(at) > 0 && at[0] > 0 {
+			value += fmt.Sprint(at)
+		}
+	case "stream":
+		for _, message := range node.XRange(ctx, key, "-", "+").Val() {
+			value += fmt.Sprint(message.ID, message.Values)
+		}
+		value += fmt.Sprint(node.XPending(ctx, key, "group").Val())
+	}
+	return fmt.Sprintf("%s %v %+q", kind, node.Do(ctx, "PEXPIRETIME", key).Val(), value), err
+}
+
+// Compare fails at the first key in which two contents differ.
+func (c Contents) Compare(want Contents) error {
+	for _, key := range slices.Concat(slices.Sorted(maps.Keys(want)), slices.Sorted(maps.Keys(c))) {
+		got, has := c[key]
+		if wanted, should := want[key]; got != wanted || has != should {
+			return fmt.Errorf("of %d keys (want %d), %s is %.100q, want %.100q", len(c), len(want), key, got, wanted)
+		}
+	}
+	return nil
+}
