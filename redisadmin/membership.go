@@ -4,83 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/slotkeeper/slotkeeper/resp"
 )
-
-// SetEpoch gives a node that has met nobody an epoch of its own, which spares it rounds of collisions.
-type SetEpoch struct {
-	Node  *Node
-	Epoch uint64
-}
-
-func (op SetEpoch) String() string { return fmt.Sprintf("give %s epoch %d", op.Node.Name, op.Epoch) }
-
-// Run implements Op.
-func (op SetEpoch) Run(ctx context.Context, a *Admin) error {
-	return a.send(ctx, op.Node.Peer, resp.Command{"CLUSTER", "SET-CONFIG-EPOCH", strconv.FormatUint(op.Epoch, 10)})
-}
-
-// Epochs returns the Ops that give every new node an epoch. They must run before any introduction.
-func (v *View) Epochs() (ops []Op) {
-	var highest uint64
-	for _, n := range v.Nodes {
-		highest = max(highest, n.CurrentEpoch)
-	}
-	for _, n := range v.Nodes {
-		if n.IsAlone() && n.Self.Epoch == 0 {
-			highest++
-			ops = append(ops, SetEpoch{n, highest})
-		}
-	}
-	return ops
-}
-
-// Bump gives a primary the highest epoch.
-type Bump struct{ Primary *Node }
-
-func (op Bump) String() string { return "raise the epoch of " + op.Primary.Name }
-
-// Run implements Op.
-func (op Bump) Run(ctx context.Context, a *Admin) error {
-	return a.send(ctx, op.Primary.Peer, resp.Command{"CLUSTER", "BUMPEPOCH"})
-}
-
-// Bumps returns the Op for a primary whose epoch is too low, as after a start from an old nodes.conf.
-// Others never lower what they remember, so no introduction settles that.
-func (v *View) Bumps() []Op {
-	for _, d := range v.Disagreements {
-		remembered, _ := d.Observer.Find(d.Subject.ID)
-		// Its slots must be what they remember, or the new epoch would win it those that it has lost.
-		if self := d.Subject.Self; self.IsPrimary() && remembered.IsPrimary() && remembered.Epoch > self.Epoch && remembered.Slots.Equal(self.Slots) && v.Contested.IsEmpty() {
-			return []Op{Bump{d.Subject}}
-		}
-		if primary := v.outrankedPrimary(d.Observer, d.Subject); primary != nil {
-			return []Op{Bump{primary}}
-		}
-	}
-	return nil
-}
-
-// outrankedPrimary returns the replica's primary if its epoch keeps the observer from learning the replica's role.
-// A replica speaks with its primary's epoch, and Valkey can ignore it as stale for as long as it remembers the
-// replica as a primary with a higher one.
-func (v *View) outrankedPrimary(observer, replica *Node) *Node {
-	primary := v.Node(replica.Self.PrimaryID)
-	if observer.Info.Engine.Product != Valkey || primary == nil || !primary.Self.IsPrimary() || !v.Contested.Union(v.Moving).IsEmpty() {
-		return nil
-	}
-	remembered, _ := observer.Find(replica.ID)
-	if !remembered.IsPrimary() || !remembered.Slots.IsEmpty() || remembered.Epoch <= primary.Self.Epoch {
-		return nil
-	}
-	if seen, _ := observer.Find(primary.ID); observer != primary && !seen.Slots.Equal(primary.Self.Slots) {
-		return nil
-	}
-	return primary
-}
 
 // Rivals returns two nodes that belong to different clusters: they claim the same slots, and know no
 // node in common. Joining them would make one discard its data.
