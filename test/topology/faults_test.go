@@ -70,14 +70,28 @@ func failOver(t *testing.T, c *servers.Cluster, shard int) {
 	t.Helper()
 	primary, node, replica := c.Roles(shard)
 	awaitReplication(t, replica, func(r redisadmin.Replication) bool { return r.Offset >= node.Info.Replication.Offset })
-	must(t, witness.Await(t.Context(), 30*time.Second, func() error { // voters refuse a claim to slots that have moved on
-		own, _ := redisadmin.ParseTable(primary.Must("CLUSTER", "NODES"))
-		table, err := redisadmin.ParseTable(replica.Must("CLUSTER", "NODES"))
-		if seen, _ := table.Find(node.ID); !seen.Slots.Equal(own.Self.Slots) || seen.Epoch != own.Self.Epoch {
-			return fmt.Errorf("the replica believes %+v", seen)
-		}
-		return err
-	}))
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error { return checkElectable(c, replica, node.ID) }))
 	replica.Must("CLUSTER", "FAILOVER", "TAKEOVER")
 	awaitReplication(t, primary, func(r redisadmin.Replication) bool { return r.IsReplica })
+}
+
+// checkElectable does as voters do: it refuses a replica that would claim slots which have moved on. Every node is
+// asked, as the news of a claim can reach the replica's own primary after the claimant has replied.
+func checkElectable(c *servers.Cluster, replica *servers.Server, primary redisadmin.NodeID) error {
+	table, err := redisadmin.ParseTable(replica.Must("CLUSTER", "NODES"))
+	if err != nil {
+		return err
+	}
+	inherited, _ := table.Find(primary)
+	for _, voter := range c.Servers() {
+		own, err := redisadmin.ParseTable(voter.Must("CLUSTER", "NODES"))
+		switch self := own.Self; {
+		case err != nil:
+			return err
+		case self.ID == primary && (!self.Slots.Equal(inherited.Slots) || self.Epoch != inherited.Epoch),
+			self.ID != primary && !self.Slots.Intersect(inherited.Slots).IsEmpty():
+			return fmt.Errorf("the replica believes %+v, but %s is %+v", inherited, voter.Addr, self)
+		}
+	}
+	return nil
 }
