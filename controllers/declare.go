@@ -28,7 +28,7 @@ func (p *pass) ensureTemplates(ctx context.Context) error {
 		versions[index] = version(set)
 	}
 	seen := fmt.Sprint(p.rc.Generation, versions)
-	if p.memo.has(p.memo.ensured, "templates", seen) {
+	if p.memo.templates == seen {
 		return nil
 	}
 	if _, err := resources.PodTemplate(p.rc, 0, p.AgentImage); err != nil {
@@ -48,6 +48,6 @@ func (p *pass) ensureTemplates(ctx context.Context) error {
 		}
 		p.objects.sets[index] = updated
 	}
-	p.memo.set(p.memo.ensured, "templates", seen)
+	p.memo.templates = seen
 	return nil
 }

@@ -24,6 +24,8 @@ type memo struct {
 
 	// configured is the revision of the settings that every node was last seen to have.
 	configured string
+	// templates is the versions of the spec and of the StatefulSets when their pod templates were last right.
+	templates string
 
 	// idle is what the last pass left open.
 	idle         connections
