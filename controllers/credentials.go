@@ -24,9 +24,18 @@ func (p *pass) defaultPassword(ctx context.Context) (string, error) {
 	case auth.PasswordSecret != nil:
 		return p.readPassword(ctx, *auth.PasswordSecret)
 	}
-	published := &corev1.Secret{}
-	_, err := p.fetch(ctx, resources.AuthSecretName(p.rc.Name), published)
-	return cmp.Or(agentapi.SecretText(published.Data[resources.PasswordKey]), rand.Text()), err
+	published, err := p.publishedPassword(ctx)
+	return cmp.Or(published, rand.Text()), err
+}
+
+// publishedPassword returns the password that the operator has put in the clients' Secret, or "".
+func (p *pass) publishedPassword(ctx context.Context) (string, error) {
+	if p.isAuthSecretGiven() {
+		return "", nil
+	}
+	secret := &corev1.Secret{}
+	_, err := p.fetch(ctx, resources.AuthSecretName(p.rc.Name), secret)
+	return agentapi.SecretText(secret.Data[resources.PasswordKey]), err
 }
 
 // users returns the clients' users, with the passwords that they had before where those still work.
@@ -42,7 +51,11 @@ func (p *pass) users(ctx context.Context, defaultPassword string, before []agent
 		}
 		users = append(users, agentapi.User{Name: user.Name, Password: agentapi.PasswordRule(password), Rules: resources.UserRules(user)})
 	}
-	return resources.OverlapPasswords(users, before, p.overlap(), time.Now()), nil
+	if len(before) == 0 {
+		return users, nil
+	}
+	published, err := p.publishedPassword(ctx)
+	return resources.OverlapPasswords(users, before, agentapi.PasswordRule(published), p.overlap(), time.Now()), err
 }
 
 func (p *pass) overlap() time.Duration { return p.rc.Spec.Auth.RotationOverlap.Duration }

@@ -15,7 +15,7 @@ type Summary struct {
 	// SlotsToMove is how many slots have yet to reach their owner, or -1 if that is not known.
 	SlotsToMove int
 	Engines     []string
-	// Accepting is whether every server that answers has applied the settings.
+	// Accepting is whether every server that answers, or that clients are sent to, has applied the settings.
 	Accepting bool
 	// Configured is whether every server that may be running has applied the settings, and all agree.
 	Configured bool
@@ -50,7 +50,12 @@ func (p *planner) summarize() Summary {
 			sum.SlotsToMove += move.Slots.Len()
 		}
 	}
-	sum.Accepting = first(p.members, func(m *Member) bool { return m.isUp() && m.Agent.Applied.Revision != p.SettingsRevision }) == nil
+	sum.Accepting = first(p.members, func(m *Member) bool {
+		if m.isUp() {
+			return m.Agent.Applied.Revision != p.SettingsRevision
+		}
+		return m.Pod != nil && m.Pod.Ready && !m.isLeaving()
+	}) == nil
 	sum.Configured = len(p.view.Nodes) > 0 && len(p.view.Disagreements) == 0 && first(p.members, func(m *Member) bool {
 		return !m.isStopped() && (m.Agent == nil || m.Agent.Applied.Revision != p.SettingsRevision)
 	}) == nil

@@ -9,18 +9,24 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/pki"
 )
 
-// OverlapPasswords gives the users the passwords that they had before, for as long as those still work.
-func OverlapPasswords(users, before []agentapi.User, overlap time.Duration, now time.Time) []agentapi.User {
+// OverlapPasswords gives the users the passwords that they had before, for as long as those still work. Published is
+// the rule of the password that clients are still told to use: its overlap does not begin until that ends.
+func OverlapPasswords(users, before []agentapi.User, published string, overlap time.Duration, now time.Time) []agentapi.User {
 	for i := range users {
 		user := &users[i]
 		j := slices.IndexFunc(before, func(old agentapi.User) bool { return old.Name == user.Name })
 		if j < 0 || user.Password == agentapi.NoPassword || before[j].Password == agentapi.NoPassword {
 			continue
 		}
-		user.Retiring = map[string]time.Time{before[j].Password: now}
+		user.Retiring = map[string]time.Time{before[j].Password: {}}
 		maps.Copy(user.Retiring, before[j].Retiring)
-		maps.DeleteFunc(user.Retiring, func(password string, replaced time.Time) bool {
-			return password == user.Password || now.Sub(replaced) >= overlap
+		for password, since := range user.Retiring {
+			if since.IsZero() && (password != published || user.Name != agentapi.DefaultUser) {
+				user.Retiring[password] = now
+			}
+		}
+		maps.DeleteFunc(user.Retiring, func(password string, since time.Time) bool {
+			return password == user.Password || !since.IsZero() && now.Sub(since) >= overlap
 		})
 	}
 	return users

@@ -19,7 +19,20 @@ func TestOldPasswordsWorkForTheOverlap(t *testing.T) {
 		{0, "a", "on a"}, {1, "b", "on a b"}, {6, "c", "on a b c"}, {11, "c", "on b c"}, {12, "b", "on c b"},
 		{13, "nopass", "on nopass"}, {14, "d", "on d"},
 	} {
-		users = OverlapPasswords([]agentapi.User{{Name: "u", Password: step.password}}, users, 10*time.Minute, time.Unix(int64(60*step.minute), 0))
+		users = OverlapPasswords([]agentapi.User{{Name: "u", Password: step.password}}, users, "", 10*time.Minute, time.Unix(int64(60*step.minute), 0))
+		if got := strings.Join(users[0].Definition(), " "); got != step.want {
+			t.Errorf("at minute %d: %q, want %q", step.minute, got, step.want)
+		}
+	}
+}
+
+func TestOverlapBeginsWhenTheNewPasswordIsPublished(t *testing.T) {
+	users := []agentapi.User{{Name: agentapi.DefaultUser, Password: "a"}}
+	for _, step := range []struct {
+		minute          int
+		published, want string
+	}{{0, "a", "on a b"}, {60, "a", "on a b"}, {61, "b", "on a b"}, {70, "b", "on a b"}, {71, "b", "on b"}} {
+		users = OverlapPasswords([]agentapi.User{{Name: agentapi.DefaultUser, Password: "b"}}, users, step.published, 10*time.Minute, time.Unix(int64(60*step.minute), 0))
 		if got := strings.Join(users[0].Definition(), " "); got != step.want {
 			t.Errorf("at minute %d: %q, want %q", step.minute, got, step.want)
 		}

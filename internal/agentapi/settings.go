@@ -95,7 +95,8 @@ type User struct {
 	Rules []string `json:"rules"`
 	// Password is a PasswordRule, or NoPassword.
 	Password string `json:"password"`
-	// Retiring holds the PasswordRules that still work for a while, and when each was replaced.
+	// Retiring holds the PasswordRules that still work for a while, and since when. The time is zero while
+	// the clients' Secret still has the password.
 	Retiring map[string]time.Time `json:"retiring,omitempty"`
 }
 
