@@ -64,6 +64,8 @@ func (m *metrics) drop(cluster types.NamespacedName) {
 
 // history is what the counters compare each pass with.
 type history struct {
+	// assigned are the slots that have ever had an owner. One that is moving can be seen with none.
+	assigned redisadmin.SlotSet
 	// owners holds the primary that each shard was last seen with.
 	owners    map[int]redisadmin.Entry
 	operation string
@@ -121,9 +123,8 @@ func (p *pass) measureBackups() {
 
 // compareOwners counts the primaries that have been replaced, and the slots that have changed shards.
 func (h *history) compareOwners(shards []plan.ShardSummary) (failovers, moved int) {
-	var assigned redisadmin.SlotSet
 	for _, owner := range h.owners {
-		assigned = assigned.Union(owner.Slots)
+		h.assigned = h.assigned.Union(owner.Slots)
 	}
 	owners := make(map[int]redisadmin.Entry, len(shards))
 	for _, s := range shards {
@@ -135,7 +136,7 @@ func (h *history) compareOwners(shards []plan.ShardSummary) (failovers, moved in
 		if !was.Slots.IsEmpty() && was.ID != is.ID {
 			failovers++
 		}
-		moved += is.Slots.Without(was.Slots).Intersect(assigned).Len()
+		moved += is.Slots.Without(was.Slots).Intersect(h.assigned).Len()
 		// A copy of the ID, which would otherwise keep the node's whole table in memory.
 		owners[s.Index] = redisadmin.Entry{ID: redisadmin.NodeID(strings.Clone(string(is.ID))), Slots: is.Slots}
 	}
