@@ -62,6 +62,10 @@ func (p *pass) endpoint(ctx context.Context, service *corev1.Service, pod *corev
 func (p *pass) announce(endpoints map[string]agentapi.Endpoint, tls *agentapi.TLS, before agentapi.Announce) agentapi.Announce {
 	next := agentapi.Announce{Endpoints: endpoints}
 	complete := len(endpoints) == len(p.exposedPlaces())
+	if withholdHosts(endpoints, before, p.isApplied()) {
+		p.await(plan.Configuring, "waiting for the nodes to learn each other's ports for clients")
+		complete = false
+	}
 	if p.rc.Spec.Expose == nil {
 		next.Domain = p.certifiedDomain(tls)
 	} else if !complete { // names in use stay until all are replaced
@@ -78,6 +82,20 @@ func (p *pass) announce(endpoints map[string]agentapi.Endpoint, tls *agentapi.TL
 		next.Endpoints, next.Domain = before.Endpoints, before.Domain
 	}
 	return next
+}
+
+// withholdHosts keeps pods under the names that are in use until every node knows their new ports, and reports
+// whether it did. A host and a port travel in different messages. The agent serves the new port under the old name,
+// but nothing serves the old port on the new host.
+func withholdHosts(endpoints map[string]agentapi.Endpoint, before agentapi.Announce, applied bool) (withheld bool) {
+	for pod, endpoint := range endpoints {
+		was := before.Of(pod)
+		named := before.InUse && was.Host == pod+"."+before.Domain
+		if named && endpoint.Port != agentapi.RedisPort && (was.Port != endpoint.Port || !applied) {
+			endpoints[pod], withheld = agentapi.Endpoint{Host: was.Host, Port: endpoint.Port}, true
+		}
+	}
+	return withheld
 }
 
 // certifiedDomain returns the pods' domain if the certificate covers it, or "". A client checks the
