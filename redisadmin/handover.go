@@ -79,6 +79,7 @@ func catchUp(ctx context.Context, primary, replica contact) error {
 	}
 	deadline := time.Now().Add(catchUpTime)
 	return wait.Until(ctx, time.Millisecond, func() (bool, error) {
+		late := time.Now().After(deadline) // before asking, as the answer may be slow to come back
 		to, err := replica.observe(ctx)
 		if err != nil {
 			return false, err
@@ -87,8 +88,8 @@ func catchUp(ctx context.Context, primary, replica contact) error {
 			return false, err
 		}
 		behind := from.Info.Replication.Offset - to.Info.Replication.Offset
-		if behind > 0 && time.Now().After(deadline) {
-			return false, fmt.Errorf("%s is %d bytes behind %s", to.Name, behind, from.Name)
+		if behind > 0 && late {
+			return false, fmt.Errorf("%w: %s is %d bytes behind %s", ErrTooSoon, to.Name, behind, from.Name)
 		}
 		return behind <= 0, nil
 	})
@@ -105,9 +106,9 @@ func checkHandover(primary, replica *Node) error {
 		// Before its first sync, even an empty replica can show the primary's offset.
 		return fmt.Errorf("%s is not a synced replica of %s", replica.Name, primary.Name)
 	case !seenByReplica.Slots.Equal(primary.Self.Slots) || seenByReplica.Epoch != primary.Self.Epoch:
-		return fmt.Errorf("%s has not yet heard which slots %s owns", replica.Name, primary.Name)
+		return fmt.Errorf("%w: %s has not heard which slots %s owns", ErrTooSoon, replica.Name, primary.Name)
 	case seenByPrimary.PrimaryID != primary.ID || !seenByReplica.Connected:
-		return fmt.Errorf("%s and %s are not yet in touch over the cluster bus", primary.Name, replica.Name)
+		return fmt.Errorf("%w: %s and %s are not in touch over the cluster bus", ErrTooSoon, primary.Name, replica.Name)
 	default:
 		return nil
 	}

@@ -12,8 +12,8 @@ import (
 )
 
 var (
-	// ErrTooSoon is wrapped by the error for a takeover that news on its way may yet change: the primary has
-	// not stopped, its last writes are still arriving, or the replica has not heard of slots that it lost.
+	// ErrTooSoon is wrapped by the error for a takeover or handover that news on its way may yet change: the primary
+	// has not stopped, its last writes are still arriving, or the replica has not heard which slots it owns.
 	ErrTooSoon = errors.New("it is too soon")
 	// ErrNotAhead is wrapped by the error for a takeover by a replica that has nothing past [Takeover.Beyond].
 	ErrNotAhead = errors.New("has no more than its primary's files")
