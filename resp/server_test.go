@@ -116,10 +116,12 @@ func TestOnServerLargePipeline(t *testing.T) {
 }
 
 func TestOnServerDeadlineEndsABlockedCall(t *testing.T) {
-	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
-	defer cancel()
 	pool := resp.NewPool(servers.Start(t).Addr, 1, resp.Options{})
 	defer pool.Close()
+	_, err := pool.Do(t.Context(), "PING")
+	must(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+	defer cancel()
 	if _, err := pool.Do(ctx, "BLPOP", "never", "0"); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("got %v", err)
 	}

@@ -75,7 +75,7 @@ func TestOnServerRestoreThatDoesNotFitFails(t *testing.T) {
 func TestOnServerFailedBackupLeavesNothing(t *testing.T) {
 	t.Parallel()
 	source := formed(t, 2, 0)
-	must(t, witness.Fill(t.Context(), source.Client(), 200, 10))
+	must(t, witness.Fill(t.Context(), source.Client(), 200, 20_000)) // each flushes a buffer, so an abandoned snapshot ends at once
 	w := source.NewWorker(t, backup.Task{Verb: backup.Take, Storage: onVolume, Path: "b"})
 	must(t, errors.Join(os.Mkdir(folderOf(w), 0o700), os.Symlink("/dev/full", folderOf(w)+"/shard-1.rdb.partial")))
 	if wantFailure(t, w, backup.StoreFull, "no space left"); filesIn(folderOf(w)) != "" {
@@ -95,7 +95,7 @@ func TestOnServerFailedBackupLeavesNothing(t *testing.T) {
 
 	// The other shard's file is stored while this one crawls, and then the process that sends it dies.
 	slow := source.Shards[1][0]
-	slow.Must("CONFIG", "SET", "rdb-key-save-delay", "200000")
+	slow.Must("CONFIG", "SET", "rdb-key-save-delay", "200000", "rdbcompression", "no")
 	killed := make(chan error)
 	go func() {
 		err := witness.Await(t.Context(), time.Minute, func() error {

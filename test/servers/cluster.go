@@ -164,7 +164,7 @@ func (c *Cluster) Roles(shard int) (primary *Server, node *redisadmin.Node, repl
 
 // Client returns a new witness.
 func (c *Cluster) Client() *redis.ClusterClient {
-	client := witness.Connect(redis.ClusterOptions{Addrs: []string{c.Shards[0][0].Addr}})
+	client := witness.Connect(redis.ClusterOptions{Addrs: []string{c.Shards[0][0].Addr}, ReadTimeout: time.Minute}) // or it would send a slow pipeline twice
 	c.t.Cleanup(func() { _ = client.Close() })
 	return client
 }

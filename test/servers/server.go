@@ -4,6 +4,7 @@ package servers
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -79,6 +80,7 @@ func (s *Server) Restart() {
 	s.t.Helper()
 	host, _, _ := net.SplitHostPort(s.Addr)
 	s.cmd = exec.CommandContext(s.t.Context(), Program(s.t, "server"), append(s.args, "--cluster-announce-ip", host)...)
+	s.cmd.Stdout = io.Discard // a pipe, so that Wait also waits for forked children, which hold its port and its files
 	if err := s.cmd.Start(); err != nil {
 		s.t.Fatal(err)
 	}

@@ -41,6 +41,9 @@ func relay(client, server net.Conn, before func([]string) (string, bool)) {
 		if !goOn {
 			return
 		}
+		if command[0] == "MIGRATE" { // a move that gives up on a slow target would be a second fault
+			command[5] = "60000"
+		}
 		if heard.WriteString(reply); reply == "" {
 			wire := fmt.Appendf(nil, "*%d\r\n", len(command))
 			for _, word := range command {

@@ -27,6 +27,28 @@ func awaitReplication(t *testing.T, s *servers.Server, holds func(redisadmin.Rep
 	}))
 }
 
+// whenDue runs an Op for as long as it declines to act yet, as the operator and the agent do.
+func whenDue(t *testing.T, admin *redisadmin.Admin, op redisadmin.Op) (err error) {
+	t.Helper()
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
+		if err = op.Run(t.Context(), admin); errors.Is(err, redisadmin.ErrTooSoon) {
+			return err
+		}
+		return nil
+	}))
+	return err
+}
+
+// holdJobs keeps Valkey's atomic migrations from ending, or lets them. A fault then strikes one in flight, and no
+// claim overtakes the votes of a staged failover.
+func holdJobs(c *servers.Cluster, hold bool) {
+	if _, node, _ := c.Roles(0); node.Info.Engine.Product == redisadmin.Valkey {
+		for _, server := range c.Servers() {
+			server.Must("DEBUG", "SLOTMIGRATION", "PREVENT-PAUSE", hold)
+		}
+	}
+}
+
 // crash kills a primary once its replica has caught up, and then does as its agent would with slots open:
 // the replica takes over if it has more than the AOF, of which the last bytes count as never written.
 func crash(t *testing.T, c *servers.Cluster, shard int, unwritten int64) {
@@ -45,12 +67,7 @@ func crash(t *testing.T, c *servers.Cluster, shard int, unwritten int64) {
 	if known {
 		takeover.Beyond = dir.Reach(mark) - unwritten
 	}
-	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
-		if err = takeover.Run(t.Context(), admin); errors.Is(err, redisadmin.ErrTooSoon) {
-			return err
-		}
-		return nil
-	}))
+	err = whenDue(t, admin, takeover)
 	if unwritten == 0 && errors.Is(err, redisadmin.ErrNotAhead) {
 		return
 	}

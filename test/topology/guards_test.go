@@ -4,6 +4,8 @@ package topology
 
 import (
 	"errors"
+	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -37,8 +39,16 @@ func TestOnServerCommandsCheckBeforeTheyAct(t *testing.T) {
 		}
 	})
 	t.Run("Invariant7: no takeover from a primary that still runs", func(t *testing.T) {
-		primaryServer.Must("SET", "b", 1)
-		if err := (redisadmin.Takeover{Replica: replica.Peer, From: primary.ID}).Run(t.Context(), admin); !errors.Is(err, redisadmin.ErrTooSoon) {
+		// The server counts in whole seconds, and a test cannot be sure to ask within one.
+		info := regexp.MustCompile(`(master_last_io_seconds_ago):\d+`).ReplaceAllString(replicaServer.Info(t.Context()).Val(), "$1:0")
+		prompt := redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
+			if command[0] == "INFO" {
+				return fmt.Sprintf("$%d\r\n%s\r\n", len(info), info), true
+			}
+			return "", true
+		}))
+		defer prompt.Close()
+		if err := (redisadmin.Takeover{Replica: replica.Peer, From: primary.ID}).Run(t.Context(), prompt); !errors.Is(err, redisadmin.ErrTooSoon) {
 			t.Errorf("the takeover gave %v", err)
 		}
 	})

@@ -4,6 +4,7 @@
 package topology
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -53,6 +54,12 @@ func (i *interruption) admin() *redisadmin.Admin {
 	}))
 }
 
+func (i *interruption) struckAt() string {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return i.at
+}
+
 func TestOnServerFormingResumesAfterEveryCommand(t *testing.T) {
 	t.Parallel()
 	// Epochs, slots, one round of MEET and REPLICATE are 4 + 2 + 6 + 2 commands.
@@ -66,8 +73,8 @@ func TestOnServerFormingResumesAfterEveryCommand(t *testing.T) {
 			defer actor.Close()
 			must(t, witness.Await(t.Context(), time.Minute, func() error {
 				next := plan.Next(c.Goal, c.Observe(t.Context(), observer))
-				if err := c.Act(t.Context(), actor, next.Steps); err == nil && len(next.Findings) > 0 {
-					return fmt.Errorf("%v", next.Findings)
+				if err := c.Act(t.Context(), actor, next.Steps); cut.struckAt() == "" && len(next.Findings) > 0 {
+					return errors.Join(fmt.Errorf("%v", next.Findings), err)
 				}
 				return nil
 			}))
@@ -118,7 +125,7 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 	for name, fault := range faults {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := servers.NewCluster(t, 3, 1)
+			c := servers.NewCluster(t, 3, 1, "--enable-debug-command", "yes")
 			c.Converge()
 			moves := 0
 			// strikeAt moves two slots, and reports whether that took enough commands for the fault to strike.
@@ -131,14 +138,17 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 				must(t, data.Store(t.Context(), c.Client()))
 				moves++
 
+				holdJobs(c, true)
 				cut := &interruption{left: n, strike: func() bool {
 					fault(t, c)
+					holdJobs(c, false)
 					return name != "operator dies"
 				}}
 				admin := cut.admin()
 				err := method(redisadmin.Move{Source: from, Target: to, Slots: slots}).Run(t.Context(), admin)
 				if admin.Close(); cut.at == "" {
 					must(t, err)
+					holdJobs(c, false)
 				}
 				c.Converge()
 				if err := data.Check(t.Context(), c.Client()); err != nil {
@@ -164,7 +174,7 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 // On Valkey 9 this strikes an atomic migration, and elsewhere a classic one with many batches.
 func TestOnServerScalingSurvivesFaultsInFlight(t *testing.T) {
 	t.Parallel()
-	c := servers.NewCluster(t, 2, 1)
+	c := servers.NewCluster(t, 2, 1, "--enable-debug-command", "yes")
 	c.Converge()
 	data := witness.Everywhere()
 	must(t, data.Store(t.Context(), c.Client()))
@@ -175,10 +185,12 @@ func TestOnServerScalingSurvivesFaultsInFlight(t *testing.T) {
 		c.Scale(3)
 		transfer := awaitTransfer(t, c)
 		transfer.For = 0
+		holdJobs(c, true)
 		admin := redisadmin.New(resp.Options{})
 		must(t, transfer.Run(t.Context(), admin))
 		admin.Close()
 		fault()
+		holdJobs(c, false)
 		c.Converge()
 		c.Scale(2)
 		c.Converge()

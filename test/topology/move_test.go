@@ -144,6 +144,7 @@ func TestOnServerLargeKeyMovesAloneAndCausesNoFailover(t *testing.T) {
 		if log := server.Log(); strings.Contains(log, "election") || strings.Contains(log, "as failing") && strings.Contains(log, "Marking node "+string(from.ID)) {
 			t.Errorf("%s took a primary for dead:\n%s", server.Addr, log)
 		}
+		server.Must("CONFIG", "SET", "cluster-node-timeout", 15000)
 	}
 	for _, command := range migrations {
 		if keys := command[8:]; len(keys) > 1 && strings.Contains(strings.Join(keys, " "), large) {
@@ -197,7 +198,7 @@ func TestOnServerHandoversInQuickSuccessionLoseNothing(t *testing.T) {
 		_, primary, replica := c.Roles(0)
 		to, err := admin.Observe(t.Context(), "replica", replica.Addr)
 		must(t, err)
-		must(t, redisadmin.Handover{Primary: primary.Peer, Replica: to.Peer}.Run(t.Context(), admin))
+		must(t, whenDue(t, admin, redisadmin.Handover{Primary: primary.Peer, Replica: to.Peer}))
 		if now, _, _ := c.Roles(0); now != replica {
 			t.Fatal("the replica did not become the primary")
 		}

@@ -3,6 +3,7 @@
 package witness
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -18,7 +19,7 @@ func init() { redis.SetLogger(silent{}) }
 
 // Connect returns the client by which gaps in writes are defined. The options name the address and the login.
 func Connect(options redis.ClusterOptions) *redis.ClusterClient {
-	options.DialTimeout, options.DialerRetries, options.ReadTimeout = time.Second, 1, 3*time.Second
+	options.DialTimeout, options.DialerRetries, options.ReadTimeout = time.Second, 1, cmp.Or(options.ReadTimeout, 3*time.Second)
 	options.DisableIdentity = true
 	return redis.NewClusterClient(&options)
 }
