@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -270,7 +271,32 @@ func (c *cluster) awaitRecovery() {
 		if err := checkReady(rc); err != nil {
 			return err
 		}
-		return c.compare(rc)
+		if err := c.compare(rc); err != nil {
+			return err
+		}
+		return c.checkStreaming(rc)
+	})
+}
+
+// checkStreaming fails for a replica that lacks a write made before the call. After a full sync one is linked for up
+// to a second before it is sent anything, and a crash then would lose far more than the write in flight.
+func (c *cluster) checkStreaming(rc *v1.RedisCluster) error {
+	return c.onNodes(func(nodes map[string]*redis.Client) error {
+		offset := func(pod string) int {
+			if nodes[pod] == nil {
+				return -1
+			}
+			n, _ := strconv.Atoi(nodes[pod].InfoMap(c.ctx, "replication").Item("Replication", "master_repl_offset"))
+			return n
+		}
+		for _, shard := range rc.Status.Shards {
+			for _, replica := range shard.Replicas {
+				if want, got := offset(shard.Primary), offset(replica); got < want {
+					return fmt.Errorf("%s is at offset %d, and its primary at %d", replica, got, want)
+				}
+			}
+		}
+		return nil
 	})
 }
 
@@ -336,13 +362,19 @@ func (c *cluster) events() string {
 func (c *cluster) dump() {
 	script := `
 		kubectl get redisclusters,redisbackups,pods -o wide
-		kubectl -n ` + operatorNamespace + ` logs deployment/slotkeeper | grep -F "=$0 " | sed 's/ controller=.*reconcileID=[^ ]*//' | tail -n 40
 		for pod in $(kubectl get pods -o name | head -n 8); do
 			log=$(kubectl logs "$pod" --tail=500 --request-timeout=3s)
 			echo "== $pod"; echo "$log" | grep ^time= | tail -n 8; echo "$log" | grep -v ^time= | tail -n 12
 		done`
 	output, _ := run(c.t, "", "sh", "-c", `kubectl() { command kubectl --namespace="$0" "$@" 2>&1; };`+script, c.namespace)
-	c.t.Log("the cluster and its logs:\n" + output)
+	c.t.Log("the cluster and its logs:\n" + c.operatorLog(time.Unix(0, 0)) + output)
+}
+
+// operatorLog returns the last that the operator has said about the namespace since a time.
+func (c *cluster) operatorLog(since time.Time) string {
+	script := `kubectl -n ` + operatorNamespace + ` logs deployment/slotkeeper --since-time="$1" | grep -F "=$0 " | sed 's/ controller=.*reconcileID=[^ ]*//' | tail -n 40`
+	output, _ := run(c.t, "", "sh", "-c", script, c.namespace, since.Format(time.RFC3339))
+	return output
 }
 
 func (c *cluster) awaitState(want string) {

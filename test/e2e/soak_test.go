@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -23,6 +24,9 @@ var (
 	faults = flag.Int("faults", 200, "number of faults and changes in the soak")
 )
 
+// notableGap is longer than a pod takes to come back. The soak prints what the operator did during such a gap.
+const notableGap = 25 * time.Second
+
 // subject is one cluster of the soak.
 type subject struct {
 	*cluster
@@ -30,6 +34,9 @@ type subject struct {
 	load   *load
 	// crashes counts the faults that may each lose a write in flight.
 	crashes int
+	// drawn is what has been drawn since the last recovery, and began when that was.
+	drawn []string
+	began time.Time
 }
 
 func pick[T any](s *subject, choices ...T) T { return choices[s.random.IntN(len(choices))] }
@@ -96,11 +103,14 @@ type tally struct {
 	mu     sync.Mutex
 	counts map[string]int
 	total  int
+	// gaps holds the longest gap in writes after each kind of fault.
+	gaps map[string]time.Duration
 }
 
 func draw[T any](s *subject, all *tally, choices map[string]T) T {
 	name := pick(s, slices.Sorted(maps.Keys(choices))...)
 	all.add(name)
+	s.drawn = append(s.drawn, name)
 	s.t.Logf("%s: %s", s.namespace, name)
 	return choices[name]
 }
@@ -110,6 +120,21 @@ func (t *tally) add(name string) {
 	defer t.mu.Unlock()
 	t.counts[name]++
 	t.total++
+}
+
+// settle waits until the cluster is whole, and puts the gap in writes down to the fault, which was drawn first.
+func (s *subject) settle(all *tally) {
+	must(s.t, s.load.AwaitWrites(s.ctx))
+	s.awaitRecovery()
+	gap := s.load.TakeGap().Round(time.Millisecond)
+	if s.t.Logf("%s: a gap of %s after %q", s.namespace, gap, s.drawn); gap > notableGap {
+		s.t.Logf("the last error was %v, and the operator said:\n%s", s.load.Record().LastError,
+			s.operatorLog(s.began))
+	}
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	all.gaps[s.drawn[0]] = max(all.gaps[s.drawn[0]], gap)
+	s.drawn, s.began = nil, time.Now()
 }
 
 func (s *subject) turn(all *tally) {
@@ -135,15 +160,16 @@ func harmMachines(t *testing.T, s *subject, all *tally, subjects []*subject) {
 	all.add("kill the operator")
 	kubectl(t, "-n", operatorNamespace, "delete", "pods", "--all", "--grace-period=1")
 	machine(t, harm[1], node)
+	drawn := s.drawn
 	for _, s := range subjects {
-		s.crashes += 4
-		s.awaitRecovery()
+		s.drawn, s.crashes = drawn, s.crashes+4
+		s.settle(all)
 	}
 }
 
 // newSubject starts a cluster with every feature on, and a client that comes in through the node ports.
 func newSubject(t *testing.T, image, mode, bucket string, random *rand.Rand) *subject {
-	s := &subject{cluster: newNamespace(t), random: random}
+	s := &subject{cluster: newNamespace(t), random: random, began: time.Now()}
 	s.setPassword("mine", "first")
 	s.setSecret("s3", map[string]string{"AWS_ACCESS_KEY_ID": "access", "AWS_SECRET_ACCESS_KEY": "secret"})
 	s.apply(image, `shards: 2, config: {cluster-node-timeout: 5000}, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort},
@@ -175,8 +201,10 @@ func (s *subject) checkLastBackup() {
 }
 
 func TestSoak(t *testing.T) {
-	all := &tally{counts: map[string]int{}}
-	defer func() { t.Logf("seed %d, %d faults and changes: %v", *seed, all.total, all.counts) }()
+	all := &tally{counts: map[string]int{}, gaps: map[string]time.Duration{}}
+	defer func() {
+		t.Logf("seed %d, %d faults and changes: %v\nlongest gaps in writes: %v", *seed, all.total, all.counts, all.gaps)
+	}()
 	shelterOperator(t)
 	var subjects []*subject
 	storage := newNamespace(t)
@@ -193,8 +221,7 @@ func TestSoak(t *testing.T) {
 					s.t = t
 					for range 8 {
 						s.turn(all)
-						must(t, s.load.AwaitWrites(s.ctx))
-						s.awaitRecovery()
+						s.settle(all)
 					}
 					s.load.wantOnlyInFlightLost(s.crashes)
 				})

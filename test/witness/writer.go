@@ -19,6 +19,8 @@ type Writer struct {
 
 	mu     sync.Mutex
 	record Record
+	// recentGap is the longest since the last call of TakeGap.
+	recentGap time.Duration
 }
 
 // Record is what a Writer saw.
@@ -59,18 +61,28 @@ func (w *Writer) write(ctx context.Context, client *redis.ClusterClient, rest ti
 	for ; ctx.Err() == nil; time.Sleep(rest) {
 		r := w.Record()
 		err := client.Set(context.WithoutCancel(ctx), r.key(r.Acknowledged), r.Acknowledged, 0).Err()
+		var gap time.Duration
 		if err != nil {
 			r.Errors, r.LastError = r.Errors+1, err
 		} else if r.Acknowledged++; !last.IsZero() {
-			r.LongestGap = max(r.LongestGap, time.Since(last))
+			gap = time.Since(last)
 		}
 		if err == nil {
 			last = time.Now()
 		}
+		r.LongestGap = max(r.LongestGap, gap)
 		w.mu.Lock()
-		w.record = r
+		w.record, w.recentGap = r, max(w.recentGap, gap)
 		w.mu.Unlock()
 	}
+}
+
+// TakeGap returns the longest gap that has ended since the last call.
+func (w *Writer) TakeGap() (gap time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	gap, w.recentGap = w.recentGap, 0
+	return gap
 }
 
 // Record returns what has happened so far.
