@@ -71,7 +71,7 @@ func TestPasswordsRotateLive(t *testing.T) {
 	c.restartPrimary()
 	must(t, c.checkLogin("", old, true))
 
-	c.edit("auth: {rotationOverlap: 1s}")
+	c.edit("auth: {rotationOverlap: 0s}")
 	c.awaitReady()
 	must(t, c.checkLogin("", old, false))
 
@@ -97,7 +97,7 @@ func TestGeneratedPasswordRotatesLive(t *testing.T) {
 	c.kubectl("patch", "secret", "cache-auth", "--patch", `{"stringData": {"password": "chosen"}}`)
 	eventually(t, func() error { return c.checkLogin("", "chosen", true) })
 	must(t, c.checkLogin("", generated, true))
-	c.edit("auth: {rotationOverlap: 1s}")
+	c.edit("auth: {rotationOverlap: 0s}")
 	c.awaitReady()
 	must(t, c.checkLogin("", generated, false))
 	wantContains(t, string(c.secret("cache-auth")["uri"]), ":chosen@")

@@ -116,16 +116,26 @@ func TestVolumesGrowWhereTheyCan(t *testing.T) {
 	fixed.edit("persistence: {size: 2Gi}")
 	wantContains(t, fixed.awaitFault("VolumeNotResized"), "cannot grow to 2Gi", "data-cache-0-0", "must support resize")
 
-	provisioner := kubectl(t, "get", "storageclass", "standard", "-o=jsonpath={.provisioner}")
-	growing.create(fmt.Sprintf("{apiVersion: storage.k8s.io/v1, kind: StorageClass, metadata: {name: %s}, provisioner: %s, allowVolumeExpansion: true, volumeBindingMode: WaitForFirstConsumer}", growing.namespace, provisioner))
-	t.Cleanup(func() { kubectl(t, "delete", "storageclass", growing.namespace) })
-	growing.apply(redis8, "shards: 1, replicasPerShard: 0, persistence: {storageClassName: "+growing.namespace+"}")
+	growing.apply(redis8, "shards: 1, replicasPerShard: 0, persistence: {storageClassName: "+growing.newExpandingClass()+"}")
 	growing.awaitReady()
 	growing.edit("persistence: {size: 2Gi}, replicasPerShard: 1")
 	growing.awaitReady()
-	for _, claim := range growing.claims() {
-		if size := claim.Spec.Resources.Requests.Storage(); size.String() != "2Gi" {
-			t.Errorf("%s asks for %s", claim.Name, size)
+	growing.wantClaimsOf("2Gi")
+}
+
+// newExpandingClass returns the name of a storage class whose volumes can grow.
+func (c *cluster) newExpandingClass() string {
+	provisioner := kubectl(c.t, "get", "storageclass", "standard", "-o=jsonpath={.provisioner}")
+	c.create(fmt.Sprintf("{apiVersion: storage.k8s.io/v1, kind: StorageClass, metadata: {name: %s}, provisioner: %s, allowVolumeExpansion: true, volumeBindingMode: WaitForFirstConsumer}", c.namespace, provisioner))
+	c.t.Cleanup(func() { kubectl(c.t, "delete", "storageclass", c.namespace) })
+	return c.namespace
+}
+
+func (c *cluster) wantClaimsOf(want string) {
+	c.t.Helper()
+	for _, claim := range c.claims() {
+		if size := claim.Spec.Resources.Requests.Storage(); size.String() != want {
+			c.t.Errorf("%s asks for %s", claim.Name, size)
 		}
 	}
 }

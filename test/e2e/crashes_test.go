@@ -44,7 +44,8 @@ func TestDamagedFilesNeverWipeAShard(t *testing.T) {
 			t.Parallel()
 			c := newCluster(t, image, "shards: 2, "+noElections)
 			for _, pod := range c.podNames() {
-				c.shell(pod, "mkdir /data/old; cp -r /data/appendonlydir /data/slotkeeper /data/nodes.conf /data/old")
+				c.awaitRewrite(pod)
+				c.shell(pod, "cd /data; GLOBIGNORE='*/*.new'; mkdir old; cp -r --parents appendonlydir slotkeeper/* nodes.conf old")
 			}
 			load := c.startLoad()
 			damages := []struct {

@@ -22,6 +22,17 @@ func (c *cluster) infoField(pod, name string) string {
 	return regexp.MustCompile(`(?m)^` + name + `:(\S*)`).FindStringSubmatch(c.ask(pod, "INFO"))[1]
 }
 
+// awaitRewrite waits until the files of a pod's AOF keep their names.
+func (c *cluster) awaitRewrite(pod string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		if busy := regexp.MustCompile(`aof_rewrite_(in_progress|scheduled):1`).FindString(c.ask(pod, "INFO")); busy != "" {
+			return fmt.Errorf("%s has %s", pod, busy)
+		}
+		return nil
+	})
+}
+
 func (c *cluster) killServer(pod string) {
 	c.t.Helper()
 	c.shell(pod, "kill -9 "+c.infoField(pod, "process_id"))

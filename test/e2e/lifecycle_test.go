@@ -69,7 +69,7 @@ func wantNoSecretShown(t *testing.T, c *cluster, secrets ...string) {
 		}
 	}
 	shown := c.kubectl("get", "redisclusters,pods,statefulsets,configmaps,events", "-o=yaml") + c.kubectl("logs", "cache-0-0") +
-		c.shell("cache-0-0", "cat /proc/[0-9]*/cmdline /data/slotkeeper/*") + kubectl(t, "-n", operatorNamespace, "logs", "deployment/slotkeeper")
+		c.shell("cache-0-0", "GLOBIGNORE='/data/*/*.new'; cat /proc/1/cmdline /proc/"+c.infoField("cache-0-0", "process_id")+"/cmdline /data/slotkeeper/*") + kubectl(t, "-n", operatorNamespace, "logs", "deployment/slotkeeper")
 	for _, secret := range secrets {
 		if strings.Contains(shown, secret) {
 			t.Errorf("the secret %q is shown", secret)

@@ -135,13 +135,41 @@ func (c *cluster) addresses() map[string]string {
 	return owners
 }
 
+// neighbours returns the first pod of some shard, and another on the same machine.
+func neighbours(t *testing.T, pods []corev1.Pod) (first, other corev1.Pod) {
+	t.Helper()
+	for _, first = range pods {
+		for _, other = range pods {
+			if strings.HasSuffix(first.Name, "-0") && other.Name != first.Name && other.Spec.NodeName == first.Spec.NodeName {
+				return first, other
+			}
+		}
+	}
+	t.Fatal("no pods share a machine")
+	return first, other
+}
+
 func TestPodsReturnWithEachOthersAddresses(t *testing.T) {
 	c := newCluster(t, redis7, "")
 	load, before := c.startLoad(), c.addresses()
 	c.edit("paused: true")
 	c.awaitState("Paused")
-	c.kubectl("delete", "statefulsets", "--all", "--cascade=foreground")
-	lift := offerOnly(t, before)
+	pods := c.pods()
+	c.kubectl("scale", "statefulsets", "--all", "--replicas=0")
+	c.kubectl("wait", "pods", "--all", "--for=delete", "--timeout=2m")
+
+	// One pod is sure to get a neighbour's address. The others take what is left, in any order.
+	first, neighbour := neighbours(t, pods)
+	lift := offerOnly(t, map[string]string{neighbour.Status.PodIP: neighbour.Name})
+	c.kubectl("scale", "statefulset", strings.TrimSuffix(first.Name, "-0"), "--replicas=1")
+	eventually(t, func() error {
+		if now := c.addresses(); now[neighbour.Status.PodIP] != first.Name {
+			return fmt.Errorf("the addresses are %v", now)
+		}
+		return nil
+	})
+	lift()
+	lift = offerOnly(t, before)
 	c.edit("paused: false")
 	c.awaitRecovery()
 	lift()

@@ -157,12 +157,12 @@ func TestGivenCertificates(t *testing.T) {
 func TestChangesSurviveTheOperatorsDeath(t *testing.T) {
 	c := newNamespace(t)
 	c.setPassword("mine", "first")
-	c.apply(redis8, "shards: 1, tls: {}, auth: {passwordSecret: {name: mine}, rotationOverlap: 5s}")
+	c.apply(redis8, "shards: 1, tls: {}, auth: {passwordSecret: {name: mine}, rotationOverlap: 5s}, persistence: {storageClassName: "+c.newExpandingClass()+"}")
 	c.awaitReady()
 	load, password := c.startLoadWith(c.byName()), c.password()
 	c.setPassword("app", "secret")
 	c.kubectl("delete", "secret", "cache-ca")
-	c.edit("expose: {type: NodePort}, config: {hz: 15}, persistence: {mode: RDB}, auth: {users: [{name: app, passwordSecret: {name: app}, rules: '+@read'}]}")
+	c.edit("expose: {type: NodePort}, config: {hz: 15}, persistence: {mode: RDB, size: 2Gi}, auth: {users: [{name: app, passwordSecret: {name: app}, rules: '+@read'}]}")
 	c.setPassword("mine", "edited")
 	c.awaitState("Configuring")
 	kubectl(t, "-n", operatorNamespace, "delete", "pods", "--all", "--grace-period=1")
@@ -171,5 +171,6 @@ func TestChangesSurviveTheOperatorsDeath(t *testing.T) {
 	eventually(t, func() error { return c.checkLogin("", password, false) })
 	wantContains(t, c.ask("cache-0-0", "CLUSTER", "SLOTS"), "["+c.pod("cache-0-0").Status.HostIP+" 3")
 	must(t, errors.Join(c.checkConfig("hz", "15", "appendonly", "no"), c.checkLogin("app", "secret", true), c.checkLogin("", "edited", true)))
+	c.wantClaimsOf("2Gi")
 	load.wantUndisturbed()
 }
