@@ -79,6 +79,10 @@ func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
 	defer admin.Close()
 	objection := errNoSuccessor
 	for _, p := range askReplicas(ctx, admin, &self.Table) {
+		// One that is still connected is only slow, and this node serves on while it waits.
+		if p.status == nil && self.Info.Replication.Followers > 0 {
+			objection = fmt.Errorf("replica %s does not answer", p.ip)
+		}
 		if p.status == nil || p.status.Phase != agentapi.Running && p.status.Phase != agentapi.Starting {
 			continue
 		}

@@ -44,6 +44,25 @@ func TestPrimaryHandsOverWithoutTheOperator(t *testing.T) {
 	load.wantUndisturbed()
 }
 
+func TestStoppingPrimaryWaitsForAReplicaThatIsSlowToAnswer(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, podTemplate: {spec: {shareProcessNamespace: true}}, "+noElections) // process 1 cannot be frozen
+	load, primary, replica := c.startLoad(), c.pod(c.primary(0)), c.replica(0)
+	agent := "$(cut -d ' ' -f 4 /proc/" + c.infoField(replica, "process_id") + "/stat)"
+	c.shell(replica, "kill -STOP "+agent)
+	must(t, kube.Delete(c.ctx, primary))
+	eventually(t, func() error {
+		if log := c.kubectl("logs", primary.Name); !strings.Contains(log, "does not answer") {
+			return fmt.Errorf("the primary has not missed its replica: %s", log)
+		}
+		return nil
+	})
+	c.shell(replica, "kill -CONT "+agent)
+	c.awaitGone(primary)
+	c.awaitRecovery()
+	load.wantUndisturbed()
+}
+
 func TestUpgradingTheOperatorRestartsNoPod(t *testing.T) {
 	c := newCluster(t, redis8, "shards: 1")
 	pods := c.podUIDs()
