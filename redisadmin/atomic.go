@@ -47,7 +47,6 @@ type dialect interface {
 	start(slots SlotSet, target NodeID) resp.Command
 	list() resp.Command
 	parse(record Fields) (Job, error)
-	oneJobPerNode() bool
 }
 
 // atomicDialect returns nil for an engine that has no atomic migration.
@@ -66,7 +65,6 @@ type valkeyDialect struct{}
 
 func (valkeyDialect) runner(source, _ contact) contact { return source }
 func (valkeyDialect) list() resp.Command               { return resp.Command{"CLUSTER", "GETSLOTMIGRATIONS"} }
-func (valkeyDialect) oneJobPerNode() bool              { return false }
 
 func (valkeyDialect) start(slots SlotSet, target NodeID) resp.Command {
 	return slices.Concat(resp.Command{"CLUSTER", "MIGRATESLOTS", "SLOTSRANGE"}, slots.bounds(), []string{"NODE", string(target)})
@@ -82,7 +80,6 @@ type redisDialect struct{}
 
 func (redisDialect) runner(_, target contact) contact { return target }
 func (redisDialect) list() resp.Command               { return resp.Command{"CLUSTER", "MIGRATION", "STATUS", "ALL"} }
-func (redisDialect) oneJobPerNode() bool              { return true }
 
 func (redisDialect) start(slots SlotSet, _ NodeID) resp.Command {
 	return append(resp.Command{"CLUSTER", "MIGRATION", "IMPORT"}, slots.bounds()...)

@@ -56,8 +56,8 @@ func (op Transfer) independent() (picked []Move) {
 			continue
 		}
 		picked = append(picked, m)
-		dialect := atomicDialect(m.Target.Info.Engine)
-		busy[m.Source], busy[m.Target] = true, dialect != nil && dialect.oneJobPerNode()
+		// Redis takes one job at a time. Valkey takes more, but clients then wait over twice as long.
+		busy[m.Source], busy[m.Target] = true, atomicDialect(m.Target.Info.Engine) != nil
 	}
 	return picked
 }
