@@ -57,7 +57,7 @@ func (p *pass) exposedPlaces() (places []place) {
 
 func (p *pass) ensureNetworkPolicy(ctx context.Context) error {
 	if p.rc.Spec.NetworkPolicy != nil {
-		_, err := ensure(ctx, p, resources.NetworkPolicy(p.rc, p.Pod.Namespace), func(to, from *networkingv1.NetworkPolicy) { to.Spec = from.Spec })
+		_, err := ensure(ctx, p, resources.NetworkPolicy(p.rc, p.Pod.Namespace, p.nodePorts()), func(to, from *networkingv1.NetworkPolicy) { to.Spec = from.Spec })
 		return err
 	}
 	policy := &networkingv1.NetworkPolicy{}
@@ -65,4 +65,14 @@ func (p *pass) ensureNetworkPolicy(ctx context.Context) error {
 		return client.IgnoreNotFound(err)
 	}
 	return p.remove(ctx, policy)
+}
+
+// nodePorts returns those that pods may be announcing.
+func (p *pass) nodePorts() (ports []int32) {
+	for _, service := range p.objects.services {
+		if service.Spec.Type == corev1.ServiceTypeNodePort && p.isOurs(service) {
+			ports = append(ports, service.Spec.Ports[0].NodePort)
+		}
+	}
+	return ports
 }

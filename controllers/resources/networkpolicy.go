@@ -1,6 +1,8 @@
 package resources
 
 import (
+	"slices"
+
 	corev1 "k8s.io/api/core/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -11,8 +13,9 @@ import (
 )
 
 // NetworkPolicy lets the cluster's pods reach each other, the operator reach the servers and agents,
-// clients and Jobs reach the servers, and anyone reach the exporters.
-func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string) *networkingv1.NetworkPolicy {
+// clients and Jobs reach the servers, and anyone reach the exporters. Pods listen on their node ports too, and
+// clients are sent there while the nodes change from one kind of address to another.
+func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string, nodePorts []int32) *networkingv1.NetworkPolicy {
 	own := metav1.LabelSelector{MatchLabels: ClusterSelector(rc.Name)}
 	port := func(number int32) networkingv1.NetworkPolicyPort {
 		return networkingv1.NetworkPolicyPort{Protocol: new(corev1.ProtocolTCP), Port: new(intstr.FromInt32(number))}
@@ -22,6 +25,10 @@ func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string) *networkingv1.
 		PodSelector:       &metav1.LabelSelector{MatchLabels: map[string]string{"app.kubernetes.io/name": manager}},
 	}
 	workers := networkingv1.NetworkPolicyPeer{PodSelector: &metav1.LabelSelector{MatchLabels: map[string]string{labelWorker: rc.Name}}}
+	forClients := []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}
+	for _, number := range slices.Sorted(slices.Values(nodePorts)) {
+		forClients = append(forClients, port(number))
+	}
 	policy := &networkingv1.NetworkPolicy{
 		ObjectMeta: objectMeta(rc, rc.Name, ClusterSelector(rc.Name)),
 		Spec: networkingv1.NetworkPolicySpec{
@@ -29,7 +36,7 @@ func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string) *networkingv1.
 			Ingress: []networkingv1.NetworkPolicyIngressRule{
 				{From: []networkingv1.NetworkPolicyPeer{{PodSelector: &own}}},
 				{From: []networkingv1.NetworkPolicyPeer{operator}, Ports: []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort), port(agentapi.AgentPort)}},
-				{From: rc.Spec.NetworkPolicy.Clients, Ports: []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}},
+				{From: rc.Spec.NetworkPolicy.Clients, Ports: forClients},
 				{From: []networkingv1.NetworkPolicyPeer{workers}, Ports: []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}},
 			},
 		},

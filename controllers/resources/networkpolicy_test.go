@@ -13,11 +13,11 @@ func TestNetworkPolicyOpensOnlyWhatEachPeerNeeds(t *testing.T) {
 	jobs := "[<none>/" + labelWorker + "=cache] to [6379]"
 	// An empty list stands for any peer, or any port.
 	for spec, want := range map[string][]string{
-		"networkPolicy: {}": {own, operator, "[] to [6379]", jobs},
-		"networkPolicy: {clients: [{podSelector: {matchLabels: {a: b}}}]}, metrics: {}": {own, operator, "[<none>/a=b] to [6379]", jobs, "[] to [9121]"},
+		"networkPolicy: {}": {own, operator, "[] to [6379 30001 30002]", jobs},
+		"networkPolicy: {clients: [{podSelector: {matchLabels: {a: b}}}]}, metrics: {}": {own, operator, "[<none>/a=b] to [6379 30001 30002]", jobs, "[] to [9121]"},
 	} {
 		var got []string
-		for _, rule := range NetworkPolicy(cluster(t, spec), "ops").Spec.Ingress {
+		for _, rule := range NetworkPolicy(cluster(t, spec), "ops", []int32{30002, 30001}).Spec.Ingress {
 			var peers, ports []string
 			for _, peer := range rule.From {
 				peers = append(peers, metav1.FormatLabelSelector(peer.NamespaceSelector)+"/"+metav1.FormatLabelSelector(peer.PodSelector))

@@ -173,6 +173,9 @@ func TestNetworkPolicyComesAndGoes(t *testing.T) {
 		wantContains(t, kubectl(t, "get", "pods", "-n", operator.NamespaceSelector.MatchLabels[corev1.LabelMetadataName], "-l", label+"="+value, "-o=name"), "pod/slotkeeper-")
 	}
 	wantContains(t, c.shell("cache-0-0", `exec 3<>/dev/tcp/127.0.0.1/6380; printf 'POST /status HTTP/1.0\r\n\r\n' >&3; cat <&3`), "405")
+	c.edit("expose: {type: NodePort}")
+	c.awaitReady()
+	wantContains(t, c.kubectl("get", "networkpolicy", c.name, "-o=jsonpath={.spec.ingress[2].ports[*].port}"), "6379 "+c.kubectl("get", "service", "cache-0-0", "-o=jsonpath={.spec.ports[0].nodePort}"))
 	c.edit("networkPolicy: null")
 	c.awaitReady()
 	if left := c.kubectl("get", "networkpolicies", "-o=name"); left != "" {
