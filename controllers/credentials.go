@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"time"
 
@@ -34,8 +35,10 @@ func (p *pass) publishedPassword(ctx context.Context) (string, error) {
 		return "", nil
 	}
 	secret := &corev1.Secret{}
-	_, err := p.fetch(ctx, resources.AuthSecretName(p.rc.Name), secret)
-	return agentapi.SecretText(secret.Data[resources.PasswordKey]), err
+	if ours, err := p.fetch(ctx, resources.AuthSecretName(p.rc.Name), secret); !ours {
+		return "", err
+	}
+	return agentapi.SecretText(secret.Data[resources.PasswordKey]), nil
 }
 
 // users returns the clients' users, with the passwords that they had before where those still work.
@@ -55,6 +58,9 @@ func (p *pass) users(ctx context.Context, defaultPassword string, before []agent
 		return users, nil
 	}
 	published, err := p.publishedPassword(ctx)
+	if errors.Is(err, errNotOurs) { // publishing reports it, and it must not keep a revoked password alive
+		err = nil
+	}
 	return resources.OverlapPasswords(users, before, agentapi.PasswordRule(published), p.overlap(), time.Now()), err
 }
 

@@ -51,10 +51,8 @@ func (p *planner) summarize() Summary {
 		}
 	}
 	sum.Accepting = first(p.members, func(m *Member) bool {
-		if m.isUp() {
-			return m.Agent.Applied.Revision != p.SettingsRevision
-		}
-		return m.Pod != nil && m.Pod.Ready && !m.isLeaving()
+		reached := m.isUp() || m.Pod != nil && m.Pod.Ready && !m.isLeaving()
+		return reached && (m.Agent == nil || m.Agent.Applied.Revision != p.SettingsRevision)
 	}) == nil
 	sum.Configured = len(p.view.Nodes) > 0 && len(p.view.Disagreements) == 0 && first(p.members, func(m *Member) bool {
 		return !m.isStopped() && (m.Agent == nil || m.Agent.Applied.Revision != p.SettingsRevision)

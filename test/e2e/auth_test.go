@@ -103,6 +103,18 @@ func TestGeneratedPasswordRotatesLive(t *testing.T) {
 	wantContains(t, string(c.secret("cache-auth")["uri"]), ":chosen@")
 }
 
+func TestSecretInTheWayKeepsNoPasswordAlive(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	c.setPassword("cache-auth", "first")
+	c.setPassword("mine", "second")
+	c.apply(redis8, "shards: 1, replicasPerShard: 0, auth: {passwordSecret: {name: cache-auth}, rotationOverlap: 0s}")
+	c.awaitReady()
+	c.edit("auth: {passwordSecret: {name: mine}}")
+	eventually(t, func() error { return errors.Join(c.checkLogin("", "second", true), c.checkLogin("", "first", false)) })
+	wantContains(t, c.awaitFault("NameTaken"), "Secret cache-auth")
+}
+
 func TestUsersChangeLive(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainly(engines(), "redis-8.0") {
