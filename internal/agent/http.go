@@ -29,17 +29,25 @@ func (a *agent) serveHTTP(ctx context.Context) (stop func(), err error) {
 		return nil, fmt.Errorf("listen for probes: %w", err)
 	}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET "+agentapi.StatusPath, func(w http.ResponseWriter, r *http.Request) {
-		_, err := a.sample(r.Context()) // without an answer, the last one stands
-		status := a.snapshot().Status
-		status.AdmitsReplicas = err == nil && a.admitsReplicas(r.Context())
-		_ = json.NewEncoder(w).Encode(status)
-	})
+	mux.HandleFunc("GET "+agentapi.StatusPath, func(w http.ResponseWriter, r *http.Request) { _ = json.NewEncoder(w).Encode(a.report(r.Context())) })
 	mux.HandleFunc("GET "+agentapi.LivePath, func(w http.ResponseWriter, _ *http.Request) { answerProbe(w, a.snapshot().checkAlive(time.Now())) })
 	mux.HandleFunc("GET "+agentapi.ReadyPath, func(w http.ResponseWriter, r *http.Request) { answerProbe(w, a.awaitReady(r.Context())) })
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: 5 * time.Second}
 	go func() { _ = server.Serve(listener) }()
 	return func() { _ = server.Close() }, nil
+}
+
+// report returns the status, with a fresh sample if the server gives one.
+func (a *agent) report(ctx context.Context) agentapi.Status {
+	if a.snapshot().Phase == agentapi.Stopping { // its server may be saving, and its primary must not wait to hear that it goes
+		brief, cancel := context.WithTimeout(ctx, sampleTimeout/4)
+		defer cancel()
+		ctx = brief
+	}
+	_, err := a.sample(ctx)
+	status := a.snapshot().Status
+	status.AdmitsReplicas = err == nil && a.admitsReplicas(ctx)
+	return status
 }
 
 func answerProbe(w http.ResponseWriter, objection error) {
