@@ -12,6 +12,7 @@ import (
 
 // Tap returns options whose connections pass commands on one at a time, and call before ahead of each.
 // If that returns a reply, it is given in place of the server's; if it returns false, the connection ends.
+// It may change the words of the command.
 func Tap(before func(addr string, command []string) (reply string, goOn bool)) resp.Options {
 	return resp.Options{Dial: func(ctx context.Context, addr string) (net.Conn, error) {
 		server, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
@@ -40,9 +41,6 @@ func relay(client, server net.Conn, before func([]string) (string, bool)) {
 		reply, goOn := before(command)
 		if !goOn {
 			return
-		}
-		if command[0] == "MIGRATE" { // a move that gives up on a slow target would be a second fault
-			command[5] = "60000"
 		}
 		if heard.WriteString(reply); reply == "" {
 			wire := fmt.Appendf(nil, "*%d\r\n", len(command))

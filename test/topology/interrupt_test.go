@@ -26,6 +26,9 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// migrateTimeout is the place of that word in a MIGRATE.
+const migrateTimeout = 5
+
 // interruption strikes once, ahead of the n-th command that changes anything. A fault ahead of a read is
 // the same as one ahead of the next write, except for the reads that decide whether to close a slot.
 type interruption struct {
@@ -42,6 +45,9 @@ func (i *interruption) admin() *redisadmin.Admin {
 	return redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
 		i.mu.Lock()
 		defer i.mu.Unlock()
+		if command[0] == "MIGRATE" {
+			command[migrateTimeout] = "60000" // giving up on a slow target would be a second fault
+		}
 		name := strings.Join(command[:min(len(command), 2)], " ")
 		reads := []string{"CLUSTER MYID", "CLUSTER INFO", "CLUSTER NODES", "CLUSTER GETSLOTMIGRATIONS", "MEMORY USAGE", "CONFIG GET"}
 		if i.hasJob || !slices.Contains(reads, name) && name != "INFO" {

@@ -5,6 +5,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -124,7 +125,9 @@ func TestOnServerLargeKeyMovesAloneAndCausesNoFailover(t *testing.T) {
 	var migrations [][]string
 	admin := redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
 		if command[0] == "MIGRATE" {
-			migrations = append(migrations, command)
+			if migrations = append(migrations, command); !slices.Contains(command, large) {
+				command[migrateTimeout] = "60000" // in place of a quarter of the short node timeout below
+			}
 		}
 		return "", true
 	}))
