@@ -1,9 +1,7 @@
 package controllers
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"time"
@@ -17,16 +15,40 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
-// defaultPassword reads the default user's password, or generates it. It is empty if there is to be none.
+// defaultPassword reads the default user's password. It is empty if there is to be none, or one is still to be generated.
 func (p *pass) defaultPassword(ctx context.Context) (string, error) {
 	switch auth := p.rc.Spec.Auth; {
 	case auth.NoPassword:
 		return "", nil
 	case auth.PasswordSecret != nil:
 		return p.readPassword(ctx, *auth.PasswordSecret)
+	default:
+		return p.publishedPassword(ctx)
 	}
-	published, err := p.publishedPassword(ctx)
-	return cmp.Or(published, rand.Text()), err
+}
+
+func (p *pass) generatesPassword() bool {
+	return p.rc.Spec.Auth.PasswordSecret == nil && !p.rc.Spec.Auth.NoPassword
+}
+
+// isAuthSecretGiven reports whether the user's own Secret has the name of the one for clients.
+func (p *pass) isAuthSecretGiven() bool {
+	given := p.rc.Spec.Auth.PasswordSecret
+	return given != nil && given.Name == resources.AuthSecretName(p.rc.Name)
+}
+
+// publishAccess writes the clients' Secret if it is time: a password that nodes do not accept yet is no use.
+func (p *pass) publishAccess(ctx context.Context, due bool) error {
+	if !due || p.access == nil || p.isAuthSecretGiven() {
+		return nil
+	}
+	_, err := ensure(ctx, p, resources.AuthSecret(p.rc, *p.access), func(to, from *corev1.Secret) {
+		// An edit since this pass read the generated password is a rotation, which the next takes up.
+		if now := agentapi.SecretText(to.Data[resources.PasswordKey]); !p.generatesPassword() || now == "" || now == p.access.Password {
+			copySecret(to, from)
+		}
+	})
+	return err
 }
 
 // publishedPassword returns the password that the operator has put in the clients' Secret, or "".
@@ -41,27 +63,29 @@ func (p *pass) publishedPassword(ctx context.Context) (string, error) {
 	return agentapi.SecretText(secret.Data[resources.PasswordKey]), nil
 }
 
-// users returns the clients' users, with the passwords that they had before where those still work.
-func (p *pass) users(ctx context.Context, defaultPassword string, before []agentapi.User) ([]agentapi.User, error) {
-	users := []agentapi.User{{Name: agentapi.DefaultUser, Password: agentapi.PasswordRule(defaultPassword), Rules: agentapi.FullAccess()}}
-	if p.rc.Spec.Auth.NoPassword {
+// users returns the clients' users, with the passwords that they had before where those still work. The
+// list holds beside an error too, so that one user's missing Secret keeps no other's access alive.
+func (p *pass) users(ctx context.Context, defaultPassword string, before []agentapi.User) (users []agentapi.User, unread error) {
+	add := func(name, password string, rules []string) {
+		if users = append(users, agentapi.User{Name: name, Rules: rules}); password != "" {
+			users[len(users)-1].Password = agentapi.PasswordRule(password)
+		}
+	}
+	if add(agentapi.DefaultUser, defaultPassword, agentapi.FullAccess()); p.rc.Spec.Auth.NoPassword {
 		users[0].Password = agentapi.NoPassword
 	}
 	for _, user := range p.rc.Spec.Auth.Users {
 		password, err := p.readPassword(ctx, user.PasswordSecret)
-		if err != nil {
-			return nil, fmt.Errorf("user %s: %w", user.Name, err)
+		if add(user.Name, password, resources.UserRules(user)); err != nil && unread == nil {
+			unread = fmt.Errorf("user %s: %w", user.Name, err)
 		}
-		users = append(users, agentapi.User{Name: user.Name, Password: agentapi.PasswordRule(password), Rules: resources.UserRules(user)})
 	}
-	if len(before) == 0 {
-		return users, nil
-	}
+	users = resources.KeepUnreadPasswords(users, before)
 	published, err := p.publishedPassword(ctx)
-	if errors.Is(err, errNotOurs) { // publishing reports it, and it must not keep a revoked password alive
-		err = nil
+	if err != nil && !errors.Is(err, errNotOurs) { // publishing reports that one, and it must not keep a revoked password alive
+		return before, err
 	}
-	return resources.OverlapPasswords(users, before, agentapi.PasswordRule(published), p.overlap(), time.Now()), err
+	return resources.OverlapPasswords(users, before, agentapi.PasswordRule(published), p.overlap(), time.Now()), unread
 }
 
 func (p *pass) overlap() time.Duration { return p.rc.Spec.Auth.RotationOverlap.Duration }

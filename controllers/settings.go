@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 
@@ -41,30 +42,32 @@ func (p *pass) ensureSettings(ctx context.Context) error {
 		next = before
 	}
 	var access resources.Access
-	if access.Password, err = p.defaultPassword(ctx); err == nil {
-		next.Users, err = p.users(ctx, access.Password, before.Users)
-	}
-	if failed(err) {
-		next.Users = before.Users
-	}
+	var passwordErr, tlsErr error
+	access.Password, passwordErr = p.defaultPassword(ctx)
+	failed(passwordErr)
 	endpoints, hosts := p.endpoints(ctx, before.Announce)
-	if next.TLS, err = p.certificates(ctx, hosts, &access); failed(err) {
+	if next.TLS, tlsErr = p.certificates(ctx, hosts, &access); failed(tlsErr) {
 		next.TLS = before.TLS
 	}
+	if passwordErr == nil && tlsErr == nil {
+		if p.access = &access; p.generatesPassword() { // not sooner: one that is not published is generated again at every pass
+			access.Password = cmp.Or(access.Password, rand.Text())
+		}
+	}
+	next.Users, err = p.users(ctx, access.Password, before.Users)
+	failed(err)
 	if next.TLS != nil && p.rc.Spec.TLS.SecretName == "" {
 		withholdUncertified(endpoints, before.Announce.Endpoints, next.TLS)
 	}
 	next.Passwords, next.Announce = before.Passwords, p.announce(endpoints, next.TLS, before.Announce)
 	next.Restoring = p.awaitsData()
-	switch {
-	case complete:
-		p.access = &access
-	case p.settings == nil:
+	if !complete && p.settings == nil {
 		return nil
-	case p.generatesPassword(): // one that is not published would be generated again at every pass
-		next.Users = before.Users
 	}
-	return p.storeSettings(ctx, next)
+	if err = p.storeSettings(ctx, next); err != nil {
+		p.access = nil // the nodes will not hear of it
+	}
+	return err
 }
 
 func (p *pass) storeSettings(ctx context.Context, settings agentapi.Settings) error {
@@ -80,25 +83,6 @@ func (p *pass) storeSettings(ctx context.Context, settings agentapi.Settings) er
 	}
 	p.settings = &settings
 	return nil
-}
-
-// publishAccess writes the clients' Secret if it is time: a password that nodes do not accept yet is no use.
-func (p *pass) publishAccess(ctx context.Context, due bool) error {
-	if !due || p.access == nil || p.isAuthSecretGiven() {
-		return nil
-	}
-	_, err := ensure(ctx, p, resources.AuthSecret(p.rc, *p.access), copySecret)
-	return err
-}
-
-func (p *pass) generatesPassword() bool {
-	return p.rc.Spec.Auth.PasswordSecret == nil && !p.rc.Spec.Auth.NoPassword
-}
-
-// isAuthSecretGiven reports whether the user's own Secret has the name of the one for clients.
-func (p *pass) isAuthSecretGiven() bool {
-	given := p.rc.Spec.Auth.PasswordSecret
-	return given != nil && given.Name == resources.AuthSecretName(p.rc.Name)
 }
 
 func copySecret(to, from *corev1.Secret) { to.Data = from.Data }

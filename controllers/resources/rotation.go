@@ -1,6 +1,7 @@
 package resources
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -8,6 +9,16 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/pki"
 )
+
+// KeepUnreadPasswords gives each user with an empty Password the one that it had. A new one is left out.
+func KeepUnreadPasswords(users, before []agentapi.User) []agentapi.User {
+	for _, old := range before {
+		if i := slices.IndexFunc(users, func(user agentapi.User) bool { return user.Name == old.Name }); i >= 0 {
+			users[i].Password = cmp.Or(users[i].Password, old.Password)
+		}
+	}
+	return slices.DeleteFunc(users, func(user agentapi.User) bool { return user.Password == "" })
+}
 
 // OverlapPasswords gives the users the passwords that they had before, for as long as those still work. Published is
 // the rule of the password that clients are still told to use: its overlap does not begin until that ends.

@@ -149,9 +149,11 @@ func TestUsersChangeLive(t *testing.T) {
 			setRules("~* +@all")
 			c.awaitReady()
 			must(t, errors.Join(c.checkLogin("app", "second", true), c.checkLogin("app", "first", false)))
+			c.edit("auth: {users: [{name: other, passwordSecret: {name: absent}, rules: +get}]}")
+			eventually(t, func() error { return c.checkLogin("app", "second", false) })
+			wantContains(t, c.awaitFault("SecretUnusable"), "user other: there is no Secret absent")
 			c.edit("auth: {users: null}")
 			c.awaitReady()
-			must(t, c.checkLogin("app", "second", false))
 			load.wantOnlyInFlightLost(1)
 		})
 	}
