@@ -14,7 +14,7 @@ import (
 
 // NetworkPolicy lets the cluster's pods reach each other, the operator reach the servers and agents,
 // clients and Jobs reach the servers, and anyone reach the exporters. Pods listen on their node ports too, and
-// clients are sent there while the nodes change from one kind of address to another.
+// whoever goes by a node's table can be sent there.
 func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string, nodePorts []int32) *networkingv1.NetworkPolicy {
 	own := metav1.LabelSelector{MatchLabels: ClusterSelector(rc.Name)}
 	port := func(number int32) networkingv1.NetworkPolicyPort {
@@ -25,9 +25,9 @@ func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string, nodePorts []in
 		PodSelector:       &metav1.LabelSelector{MatchLabels: map[string]string{"app.kubernetes.io/name": manager}},
 	}
 	workers := networkingv1.NetworkPolicyPeer{PodSelector: &metav1.LabelSelector{MatchLabels: map[string]string{labelWorker: rc.Name}}}
-	forClients := []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}
+	servers := []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}
 	for _, number := range slices.Sorted(slices.Values(nodePorts)) {
-		forClients = append(forClients, port(number))
+		servers = append(servers, port(number))
 	}
 	policy := &networkingv1.NetworkPolicy{
 		ObjectMeta: objectMeta(rc, rc.Name, ClusterSelector(rc.Name)),
@@ -35,8 +35,8 @@ func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string, nodePorts []in
 			PodSelector: own, PolicyTypes: []networkingv1.PolicyType{networkingv1.PolicyTypeIngress},
 			Ingress: []networkingv1.NetworkPolicyIngressRule{
 				{From: []networkingv1.NetworkPolicyPeer{{PodSelector: &own}}},
-				{From: []networkingv1.NetworkPolicyPeer{operator}, Ports: []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort), port(agentapi.AgentPort)}},
-				{From: rc.Spec.NetworkPolicy.Clients, Ports: forClients},
+				{From: []networkingv1.NetworkPolicyPeer{operator}, Ports: append(slices.Clip(servers), port(agentapi.AgentPort))},
+				{From: rc.Spec.NetworkPolicy.Clients, Ports: servers},
 				{From: []networkingv1.NetworkPolicyPeer{workers}, Ports: []networkingv1.NetworkPolicyPort{port(agentapi.RedisPort)}},
 			},
 		},

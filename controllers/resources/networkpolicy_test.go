@@ -9,7 +9,7 @@ import (
 )
 
 func TestNetworkPolicyOpensOnlyWhatEachPeerNeeds(t *testing.T) {
-	own, operator := "[<none>/slotkeeper.dev/cluster=cache] to []", "[kubernetes.io/metadata.name=ops/app.kubernetes.io/name=slotkeeper] to [6379 6380]"
+	own, operator := "[<none>/slotkeeper.dev/cluster=cache] to []", "[kubernetes.io/metadata.name=ops/app.kubernetes.io/name=slotkeeper] to [6379 30001 30002 6380]"
 	jobs := "[<none>/" + labelWorker + "=cache] to [6379]"
 	// An empty list stands for any peer, or any port.
 	for spec, want := range map[string][]string{
