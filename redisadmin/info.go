@@ -45,8 +45,8 @@ type Replication struct {
 	// History names the stream, and PreviousHistory the one that it continues after a failover.
 	History, PreviousHistory string
 	Offset                   int64
-	// Followers is how many replicas are connected to it, snapshots included.
-	Followers int64
+	// Followers is the hosts of the replicas that are connected to it, snapshots included.
+	Followers []string
 	// The rest describes a replica's link.
 	PrimaryHost string
 	PrimaryPort int
@@ -151,8 +151,11 @@ func (f Fields) replication() Replication {
 		PrimaryHost: f["master_host"],
 		PrimaryPort: int(f.Int("master_port")),
 		LinkUp:      f["master_link_status"] == "up",
-		Followers:   f.Int("connected_slaves"),
 		Idle:        time.Duration(max(f.Int("master_last_io_seconds_ago"), 0)) * time.Second,
+	}
+	for i := 0; f["slave"+strconv.Itoa(i)] != ""; i++ {
+		host, _, _ := strings.Cut(strings.TrimPrefix(f["slave"+strconv.Itoa(i)], "ip="), ",")
+		r.Followers = append(r.Followers, host)
 	}
 	if seconds, down := f["master_link_down_since_seconds"]; down && seconds != "-1" {
 		r.WasLinked, r.DownFor = true, time.Duration(f.Int("master_link_down_since_seconds"))*time.Second

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"syscall"
 	"time"
 
@@ -78,11 +79,11 @@ func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
 	admin := settings.Admin(nil)
 	defer admin.Close()
 	objection := errNoSuccessor
-	for _, p := range askReplicas(ctx, admin, &self.Table) {
-		// One that is still connected is only slow, and this node serves on while it waits.
-		if p.status == nil && self.Info.Replication.Followers > 0 {
-			objection = fmt.Errorf("replica %s does not answer", p.ip)
-		}
+	peers := askReplicas(ctx, admin, &self.Table)
+	if hasSlowReplica(peers, self.Info.Replication.Followers) {
+		objection = errors.New("a replica does not answer") // this node serves on while it waits
+	}
+	for _, p := range peers {
 		if p.status == nil || p.status.Phase != agentapi.Running && p.status.Phase != agentapi.Starting {
 			continue
 		}
@@ -96,6 +97,14 @@ func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
 		}
 	}
 	return objection
+}
+
+// hasSlowReplica reports whether a replica that did not answer may still be connected. A proxy can hide
+// a follower's address, so any follower that is not known to have answered may be that one.
+func hasSlowReplica(peers []peer, followers []string) bool {
+	return slices.ContainsFunc(peers, func(p peer) bool { return p.status == nil }) && slices.ContainsFunc(followers, func(ip string) bool {
+		return !slices.ContainsFunc(peers, func(p peer) bool { return p.ip == ip && p.status != nil })
+	})
 }
 
 func (p *process) hasEnded() bool {
