@@ -89,7 +89,7 @@ func catchUp(ctx context.Context, primary, replica contact) error {
 		}
 		behind := from.Info.Replication.Offset - to.Info.Replication.Offset
 		if behind > 0 && late {
-			return false, fmt.Errorf("%w: %s is %d bytes behind %s", ErrTooSoon, to.Name, behind, from.Name)
+			return false, fmt.Errorf("%w: %s lags behind %s", ErrTooSoon, to.Name, from.Name)
 		}
 		return behind <= 0, nil
 	})
