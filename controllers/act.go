@@ -147,7 +147,8 @@ func (p *pass) keepHouse(ctx context.Context, seen plan.Summary) {
 	if p.memo.configured = ""; seen.Configured {
 		p.memo.configured = p.settings.Revision
 	}
-	p.note(p.publishAccess(ctx, seen.Accepting))
+	// A generated password was published as the pass began. Doing so again would undo its deletion since.
+	p.note(p.publishAccess(ctx, seen.Accepting && !p.generatesPassword()))
 	for _, s := range seen.Shards {
 		if !s.Exists {
 			continue

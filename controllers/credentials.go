@@ -63,6 +63,14 @@ func (p *pass) publishedPassword(ctx context.Context) (string, error) {
 	return agentapi.SecretText(secret.Data[resources.PasswordKey]), nil
 }
 
+// withPublishedPassword lets clients go on learning of new certificates while the password cannot be read.
+func (p *pass) withPublishedPassword(ctx context.Context, access resources.Access) *resources.Access {
+	if access.Password, _ = p.publishedPassword(ctx); access.Password == "" {
+		return nil
+	}
+	return &access
+}
+
 // users returns the clients' users, with the passwords that they had before where those still work. The
 // list holds beside an error too, so that one user's missing Secret keeps no other's access alive.
 func (p *pass) users(ctx context.Context, defaultPassword string, before []agentapi.User) (users []agentapi.User, unread error) {

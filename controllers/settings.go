@@ -49,10 +49,15 @@ func (p *pass) ensureSettings(ctx context.Context) error {
 	if next.TLS, tlsErr = p.certificates(ctx, hosts, &access); failed(tlsErr) {
 		next.TLS = before.TLS
 	}
-	if passwordErr == nil && tlsErr == nil {
-		if p.access = &access; p.generatesPassword() { // not sooner: one that is not published is generated again at every pass
-			access.Password = cmp.Or(access.Password, rand.Text())
-		}
+	switch {
+	case tlsErr != nil:
+	case passwordErr != nil:
+		p.access = p.withPublishedPassword(ctx, access)
+	case p.generatesPassword(): // not sooner: one that is not published is generated again at every pass
+		access.Password = cmp.Or(access.Password, rand.Text())
+		fallthrough
+	default:
+		p.access = &access
 	}
 	next.Users, err = p.users(ctx, access.Password, before.Users)
 	failed(err)

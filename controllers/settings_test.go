@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client/interceptor"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
@@ -52,7 +54,7 @@ func (s *secrets) must(err error) {
 }
 
 func (s *secrets) beginPass() *pass {
-	p := &pass{operator: &operator{store: store{client: s.kube, live: s.kube}}, rc: s.rc, memo: newMemo(s.rc.UID)}
+	p := &pass{operator: &operator{store: store{client: s.kube, live: s.kube}, Options: Options{ClusterDomain: "test"}}, rc: s.rc, memo: newMemo(s.rc.UID)}
 	s.must(p.loadSettings(s.t.Context()))
 	p.note(p.ensureSettings(s.t.Context()))
 	return p
@@ -131,6 +133,26 @@ func TestOneMistakeKeepsNoAccessAlive(t *testing.T) {
 			}
 			s.wantLogins("default=chosen", "kept=kept", "rotated=next")
 		})
+	}
+}
+
+func TestDeletionDuringAPassIsNotUndone(t *testing.T) {
+	s := newSecrets(t, v1.Auth{})
+	p, leaked := s.beginPass(), s.get("cache-auth")
+	s.must(s.kube.Delete(t.Context(), leaked))
+	p.keepHouse(t.Context(), plan.Summary{Accepting: true})
+	if s.beginPass(); bytes.Equal(s.get("cache-auth").Data["password"], leaked.Data["password"]) {
+		t.Error("the password came back")
+	}
+}
+
+func TestClientsLearnOfACAWhileThePasswordIsMissing(t *testing.T) {
+	s := newSecrets(t, v1.Auth{PasswordSecret: &v1.SecretKey{Name: "mine", Key: "password"}}, "mine")
+	s.must(s.kube.Delete(t.Context(), s.get("mine")))
+	s.rc.Spec.TLS = &v1.TLS{}
+	s.beginPass().keepHouse(t.Context(), plan.Summary{Accepting: true})
+	if s.wantPublished("mine"); !bytes.Equal(s.get("cache-auth").Data["ca.crt"], s.get("cache-ca").Data["tls.crt"]) {
+		t.Error("the CA was not published")
 	}
 }
 

@@ -4,15 +4,23 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/pki"
 )
 
-// KeepUnreadPasswords gives each user with an empty Password the one that it had. A new one is left out.
+// noLogin is the rule for a password that nobody knows.
+var noLogin = "#" + strings.Repeat("0", 64)
+
+// KeepUnreadPasswords gives each user with an empty Password the one that it had. A new one is left out,
+// and one that needed none is shut, since the spec no longer asks for an open server.
 func KeepUnreadPasswords(users, before []agentapi.User) []agentapi.User {
 	for _, old := range before {
+		if old.Password == agentapi.NoPassword {
+			old.Password = noLogin
+		}
 		if i := slices.IndexFunc(users, func(user agentapi.User) bool { return user.Name == old.Name }); i >= 0 {
 			users[i].Password = cmp.Or(users[i].Password, old.Password)
 		}

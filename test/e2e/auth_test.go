@@ -88,6 +88,9 @@ func TestPasswordsRotateLive(t *testing.T) {
 	must(t, c.checkLogin("", "", true))
 	load.wantUndisturbed()
 	wantNoSecretShown(t, c, "wörd")
+
+	c.edit("auth: {noPassword: null, passwordSecret: {name: absent}}")
+	eventually(t, func() error { return c.checkLogin("", "", false) })
 }
 
 func TestGeneratedPasswordRotatesLive(t *testing.T) {
