@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"regexp"
 	"slices"
 	"time"
 
@@ -18,12 +19,18 @@ const (
 	atRest = 5 * time.Second
 )
 
+var digits = regexp.MustCompile(`\d+`)
+
 // nextLook returns when to look again if no watch fires: at once after progress, and ever less often
 // while nothing changes.
 func (m *memo) nextLook(status v1.RedisClusterStatus, done []plan.Step, now time.Time) time.Duration {
 	ready := meta.FindStatusCondition(status.Conditions, v1.ConditionReady)
-	if ready.Message != m.message {
-		m.message, m.messageSince = ready.Message, now
+	message := ready.Message
+	if len(done) == 0 && meta.IsStatusConditionTrue(status.Conditions, v1.ConditionDegraded) {
+		message = digits.ReplaceAllString(message, "") // a fault's figures, such as memory in use, drift without any progress
+	}
+	if message != m.message {
+		m.message, m.messageSince = message, now
 	}
 	unchanged := now.Sub(m.messageSince)
 	waitsForGossip := slices.ContainsFunc(done, func(step plan.Step) bool {
