@@ -80,7 +80,7 @@ func (w *Worker) storeShards(ctx context.Context, to store, snapshots []redisadm
 		*s = shard{File: fmt.Sprintf("shard-%d.rdb", i), Slots: n.Self.Slots, Engine: n.Info.Engine.String(), Keys: n.Info.Keys}
 		group.Go(func() error {
 			defer func() { _ = snapshot.Close() }()
-			if err := to.put(ctx, path.Join(w.Path, s.File), func(file io.Writer) error { return s.copy(ctx, file, snapshot) }); err != nil {
+			if err := to.put(ctx, path.Join(w.Path, s.File), func(file io.Writer) error { return s.copy(file, receive(ctx, snapshot)) }); err != nil {
 				return fmt.Errorf("back up slots %s: %w", s.Slots, err)
 			}
 			return nil
@@ -90,14 +90,16 @@ func (w *Worker) storeShards(ctx context.Context, to store, snapshots []redisadm
 }
 
 // copy writes a snapshot to a file, and notes what only its bytes can tell.
-func (s *shard) copy(ctx context.Context, file io.Writer, snapshot redisadmin.Snapshot) error {
-	arriving, hash := receive(ctx, snapshot), sha256.New()
+func (s *shard) copy(file io.Writer, arriving io.ReadCloser) error {
 	defer arriving.Close()
-	count := writerFunc(func(p []byte) (int, error) {
+	hash := sha256.New()
+	stored := writerFunc(func(p []byte) (int, error) {
+		if _, err := file.Write(p); err != nil {
+			return 0, err // with a count, the reader's buffer would hold the error back
+		}
 		s.Bytes += int64(len(p))
-		return len(p), nil
+		return hash.Write(p)
 	})
-	stored := io.MultiWriter(file, hash, count)
 	entries, err := rdb.NewReader(io.TeeReader(arriving, stored))
 	// A backup that could not be restored must not pass for complete.
 	if err == nil && !entries.IsFamiliar() {
