@@ -63,9 +63,13 @@ func (p *pass) noteFailure(ctx context.Context, step plan.Step, err error) {
 	if p.memo.failingSince.IsZero() {
 		p.memo.failingSince = time.Now()
 	}
-	if classify(err) != "" || time.Since(p.memo.failingSince) > failurePatience {
+	if classify(err) != "" || p.memo.keepsFailing() {
 		p.note(err)
 	}
+}
+
+func (m *memo) keepsFailing() bool {
+	return !m.failingSince.IsZero() && time.Since(m.failingSince) > failurePatience
 }
 
 func (p *pass) perform(ctx context.Context, action plan.Action) error {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	batchv1 "k8s.io/api/batch/v1"
@@ -22,9 +21,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/backup"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
-
-// discardRetry is how long a Job that failed to remove files stays before the next.
-const discardRetry = time.Minute
 
 // backupReconciler runs the Jobs of RedisBackups. Whose turn it is, the cluster's pass decides: see admitBackup.
 type backupReconciler struct{ *operator }
@@ -148,43 +144,6 @@ func (r backupReconciler) tellBackup(ctx context.Context, b *v1.RedisBackup) {
 		eventType = corev1.EventTypeWarning
 	}
 	r.tell(ctx, b, eventType, c.Reason, c.Message)
-}
-
-// discard removes a backup's files, and then the backup. One that a cluster is being restored from waits.
-func (r backupReconciler) discard(ctx context.Context, b *v1.RedisBackup) error {
-	if b.Status.Path == "" {
-		return r.remove(ctx, b)
-	}
-	var clusters v1.RedisClusterList
-	if err := r.client.List(ctx, &clusters, client.InNamespace(b.Namespace)); err != nil || slices.ContainsFunc(clusters.Items, func(rc v1.RedisCluster) bool {
-		return rc.Spec.Restore != nil && rc.Spec.Restore.BackupName == b.Name && !isRestored(rc.Status.Restore) && b.IsComplete()
-	}) {
-		return err
-	}
-	if b.Status.State != v1.BackupDiscarding { // first, so that it never counts as complete without its files
-		setBackupState(b, v1.BackupDiscarding, v1.BackupDiscarding, "its files are being removed")
-		return nil
-	}
-	job, err := r.findJob(ctx, b, resources.BackupJobName(b, backup.Discard))
-	if err != nil {
-		return err
-	}
-	if job == nil {
-		if job, err = r.backupJob(ctx, b, backup.Discard); err != nil {
-			return err
-		}
-		return r.create(ctx, job)
-	}
-	switch state, err := r.observeJob(ctx, job); {
-	case err != nil || state.result == nil || job.DeletionTimestamp != nil:
-		return err
-	case state.result.Reason == "":
-		return r.remove(ctx, b)
-	case time.Since(job.CreationTimestamp.Time) > discardRetry:
-		return r.removeJob(ctx, job)
-	default:
-		return refusal{plan.Reason(state.result.Reason), fmt.Errorf("remove its files: %s", state.result.Message)}
-	}
 }
 
 func (r backupReconciler) backupJob(ctx context.Context, b *v1.RedisBackup, verb backup.Verb) (*batchv1.Job, error) {

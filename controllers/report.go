@@ -24,7 +24,7 @@ import (
 func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next plan.Plan, done []plan.Step) error {
 	findings := slices.Concat(p.problems, next.Findings, p.waits, p.restoreFindings())
 	plan.Prioritize(findings)
-	backup := p.admitBackup(next)
+	backup := p.admitBackup(next, done)
 	p.rc.Status = buildStatus(p.rc, next.Summary, findings, time.Now())
 	if p.rc.Status.Backup = backup; before.FormedAt != nil && next.Claimed == 0 && slices.ContainsFunc(done, isAssign) {
 		p.rc.Status.FormedAt = new(metav1.Now()) // so that consent to this loss does not cover the next

@@ -43,7 +43,7 @@ func (r scheduleReconciler) Reconcile(ctx context.Context, request ctrl.Request)
 		next := timetable.Next(lastRun(s))
 		s.Status.NextAt, result.RequeueAfter = new(metav1.NewTime(next)), max(next.Sub(now), 0) // one that is overdue waits for a watch
 	}
-	summarizeSchedule(s, backups, invalid)
+	summarizeSchedule(s, backups, invalid, now)
 	if equality.Semantic.DeepEqual(before, &s.Status) {
 		return result, nil
 	}
@@ -122,14 +122,15 @@ func (r scheduleReconciler) prune(ctx context.Context, s *v1.RedisBackupSchedule
 	return nil
 }
 
-func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, invalid error) {
+func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, invalid error, now time.Time) {
 	ready := condition(v1.ConditionReady, true, "Scheduled", "backups are taken as they fall due")
+	overdue := s.Status.NextAt != nil && !s.Status.NextAt.After(now)
 	s.Status.LastCompleteAt = nil
 	for _, b := range backups {
 		switch c := meta.FindStatusCondition(b.Status.Conditions, v1.ConditionComplete); {
 		case b.IsComplete():
 			s.Status.LastCompleteAt, ready = b.Status.TakenAt, condition(v1.ConditionReady, true, "Scheduled", "the last backup is "+b.Name)
-		case c != nil && !wantsCluster(b):
+		case c != nil && (!wantsCluster(b) || overdue && b.Status.State == v1.BackupPending):
 			ready = condition(v1.ConditionReady, false, plan.Reason(c.Reason), "backup "+b.Name+": "+c.Message)
 		}
 	}

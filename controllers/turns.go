@@ -29,8 +29,9 @@ func (p *pass) runningBackup() string {
 }
 
 // admitBackup returns the backup that may run from now on: the one that does, or the oldest that waits.
-func (p *pass) admitBackup(next plan.Plan) string {
-	busy := len(next.Steps) > 0 && !p.rc.Spec.Paused
+func (p *pass) admitBackup(next plan.Plan, done []plan.Step) string {
+	stuck := len(done) == 0 && p.memo.keepsFailing() // as on a quota, which must not stop the backups too
+	busy := len(next.Steps) > 0 && !p.rc.Spec.Paused && !stuck
 	if running := p.runningBackup(); running != "" || busy || !next.Still || p.settings == nil || p.settings.Restoring {
 		return running
 	}

@@ -86,6 +86,16 @@ func TestRestoresFromTheBucketAloneWithTLS(t *testing.T) {
 	}
 }
 
+func TestMovesInOverTLS(t *testing.T) {
+	t.Parallel()
+	outside, want := newSource(t, redis8, "shards: 2, tls: {requireClientCertificates: true}")
+	c := outside.sibling("moved")
+	c.apply(redis8, fmt.Sprintf(`shards: 1, replicasPerShard: 0,
+		restore: {server: {address: "cache.%s.svc:6379", passwordSecret: {name: cache-auth}, tls: {secretName: cache-auth}}}`, c.namespace))
+	c.awaitReady()
+	must(t, c.contents().Compare(want))
+}
+
 // A restore that has not ended lets no client in, and one that has never runs again.
 func TestInvariant2RestoreHappensOnce(t *testing.T) {
 	t.Parallel()
@@ -146,6 +156,17 @@ func TestBackupAndMoveTakeTurns(t *testing.T) {
 	if c.statuses.showed(func(s v1.RedisClusterStatus) bool { return s.Backup == "next" && s.Migration != nil }) {
 		t.Error("a backup began while slots were moving")
 	}
+}
+
+func TestStepThatKeepsFailingStopsNoBackup(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
+	c.create(`{apiVersion: apps/v1, kind: StatefulSet, metadata: {name: cache-1}, spec: {replicas: 0, selector: {matchLabels: {a: b}},
+		template: {metadata: {labels: {a: b}}, spec: {containers: [{name: a, image: a}]}}}}`)
+	c.edit("shards: 2")
+	c.awaitFault("NameTaken")
+	c.startBackup("b", c.newClaim())
+	c.awaitBackup("b", "Complete")
 }
 
 func TestScheduleKeepsTheNewestOfItsOwn(t *testing.T) {
