@@ -1,5 +1,5 @@
 # Reachable from outside Kubernetes. Clients start at any machine's address and the node port of the
-# Service "outside". With type LoadBalancer, each pod gets a load balancer.
+# Service "outside".
 apiVersion: slotkeeper.dev/v1
 kind: RedisCluster
 metadata:

@@ -1,5 +1,5 @@
 # TLS everywhere, with certificates that the operator issues and renews. Clients find the CA and a
-# client certificate in the Secret secure-auth. To bring your own, set tls.secretName.
+# client certificate in the Secret secure-auth.
 apiVersion: slotkeeper.dev/v1
 kind: RedisCluster
 metadata:

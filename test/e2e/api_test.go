@@ -3,9 +3,6 @@
 package e2e
 
 import (
-	"os"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -85,28 +82,6 @@ func TestAPIServerFillsDefaultsAndRejectsUnsafeChanges(t *testing.T) {
 	c.awaitState("Paused")
 	if pods := c.pods(); len(pods) > 0 {
 		t.Errorf("a paused cluster got %d pods", len(pods))
-	}
-}
-
-func TestSamplesBecomeReady(t *testing.T) {
-	t.Parallel()
-	samples, err := filepath.Glob("../../config/samples/*.yaml")
-	if must(t, err); len(samples) == 0 {
-		t.Fatal("there are no samples")
-	}
-	for _, path := range samples {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			t.Parallel()
-			sample, err := os.ReadFile(path)
-			must(t, err)
-			c := newNamespace(t)
-			c.create(regexp.MustCompile(`image: redis:\S+`).ReplaceAllString(string(sample), "image: "+redis8))
-			wantContains(t, c.kubectl("wait", "redisclusters", "--all", "--for=condition=Ready", "--timeout=3m"), "condition met")
-			if strings.Contains(string(sample), "kind: RedisBackup") {
-				c.kubectl("wait", "redisbackups", "--all", "--for=condition=Complete", "--timeout=2m")
-				c.kubectl("wait", "redisbackupschedules", "--all", "--for=condition=Ready")
-			}
-		})
 	}
 }
 

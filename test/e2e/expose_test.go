@@ -41,7 +41,7 @@ func (c *cluster) outsider(seed string, route func(addr string) (string, bool)) 
 }
 
 func (c *cluster) nodePort(service *corev1.Service) string {
-	return net.JoinHostPort(c.pod("cache-0-0").Status.HostIP, strconv.Itoa(int(service.Spec.Ports[0].NodePort)))
+	return net.JoinHostPort(c.pod(c.name+"-0-0").Status.HostIP, strconv.Itoa(int(service.Spec.Ports[0].NodePort)))
 }
 
 func (c *cluster) services() []corev1.Service {

@@ -29,6 +29,7 @@ import (
 
 const (
 	operatorNamespace = "slotkeeper-system"
+	testbedExporter   = "localhost/redis-exporter:bookworm"
 	// patience bounds every wait. It is no measure of speed.
 	patience = 150 * time.Second
 )

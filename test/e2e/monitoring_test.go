@@ -123,7 +123,7 @@ func startPrometheus(t *testing.T, folder, namespace string) func(query string) 
 
 func TestPrometheusFindsEverySeries(t *testing.T) {
 	t.Parallel()
-	c := newCluster(t, redis7, `shards: 1, replicasPerShard: 0, tls: {}, metrics: {image: "localhost/redis-exporter:bookworm"}`)
+	c := newCluster(t, redis7, fmt.Sprintf("shards: 1, replicasPerShard: 0, tls: {}, metrics: {image: %q}", testbedExporter))
 	must(t, witness.Fill(c.ctx, c.client(), 1000, 10))
 	c.edit("shards: 2")
 	c.awaitReady()
