@@ -154,5 +154,5 @@ func (p *planner) awaitCopy(s *shard, unknown *Member) {
 		return
 	}
 	p.fault(AwaitingCopy, "shard %d has no primary, and waits for %s, which may have its newest data. "+
-		"If that cannot come back, delete its volume claim and its pod", s.Index, unknown.Name)
+		"If that cannot come back, delete its volume claim and its pod, with force if its machine is off", s.Index, unknown.Name)
 }

@@ -105,5 +105,5 @@ func (p *Plugin) Abandon(ctx context.Context, name, podName string, yes bool) er
 	if err != nil {
 		return err
 	}
-	return p.say("%s is rebuilt with an empty volume", podName)
+	return p.say("%s is rebuilt with an empty volume once its pod is gone. On a machine that is off, that takes declare-stopped", podName)
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
@@ -75,7 +76,17 @@ func TestMachinesFail(t *testing.T) {
 }
 
 func TestMachinesNeverReturn(t *testing.T) {
-	shelterOperator(t)
+	for name, test := range mainly(map[string]func(*testing.T){
+		"a pod is declared stopped": declareStopped, "most primaries' Nodes are deleted": deleteMostNodes, "a copy is abandoned": abandonCopy,
+	}, "a pod is declared stopped") {
+		t.Run(name, func(t *testing.T) {
+			shelterOperator(t)
+			test(t)
+		})
+	}
+}
+
+func declareStopped(t *testing.T) {
 	// With two shards, the loss of one primary leaves no majority to hold an election.
 	c := newCluster(t, redis8, `shards: 2, config: {cluster-node-timeout: 5000}`)
 	victim := ""
@@ -98,6 +109,43 @@ func TestMachinesNeverReturn(t *testing.T) {
 		t.Errorf("a pod is still on %s", victim)
 	}
 	wantContains(t, c.events(), "in place of stopped node", "rebuild")
+}
+
+func deleteMostNodes(t *testing.T) {
+	c := newCluster(t, redis8, "replicasPerShard: 2, config: {cluster-node-timeout: 5000}")
+	wantSpread(t, c)
+	load := c.startLoad()
+	machine(t, "power-off", "node2")
+	machine(t, "power-off", "node3")
+	c.awaitFault("PrimaryUnreachable")
+	kubectl(t, "delete", "nodes", "node2", "node3")
+	c.awaitRecovery()
+	load.wantOnlyInFlightLost(2)
+	wantContains(t, c.events(), "in place of stopped node", "rebuild")
+}
+
+func abandonCopy(t *testing.T) {
+	c := newCluster(t, redis8, "shards: 1, config: {appendfsync: always}")
+	if c.pod(c.replica(0)).Spec.NodeName == bystander {
+		c.plugin("", "promote cache "+c.replica(0))
+		eventually(t, func() error {
+			if replica := c.replica(0); c.pod(replica).Spec.NodeName == bystander {
+				return fmt.Errorf("%s has not been promoted", replica)
+			}
+			return checkReady(c.get())
+		})
+	}
+	must(t, witness.Everywhere().Store(c.ctx, c.client()))
+	primary, replica := c.primary(0), c.replica(0)
+	victim := c.pod(replica).Spec.NodeName
+	machine(t, "power-off", victim)
+	kubectl(t, "wait", "node/"+victim, "--for=condition=Ready=Unknown", "--timeout=2m") // or new pods may be sent there
+	c.deletePods([]string{primary}, client.GracePeriodSeconds(1))
+	wantContains(t, c.awaitFault("AwaitingCopy"), "waits for "+replica)
+	wantContains(t, c.plugin("", "abandon cache --yes "+replica), "declare-stopped")
+	c.plugin("", "declare-stopped cache --yes "+replica)
+	c.awaitRecovery()
+	must(t, witness.Everywhere().Check(c.ctx, c.client()))
 }
 
 // offerOnly makes the machines hand out only these addresses to new pods, the highest first, until the
