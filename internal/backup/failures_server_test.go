@@ -72,6 +72,31 @@ func TestOnServerRestoreThatDoesNotFitFails(t *testing.T) {
 	}
 }
 
+func TestOnServerTargetThatRestartsFailsTheRestore(t *testing.T) {
+	t.Parallel()
+	source, target := servers.Start(t, "--repl-diskless-sync-delay", "600"), formed(t, 1, 0)
+	must(t, witness.StoreVariety(t.Context(), source.Client))
+	task := backup.Task{Verb: backup.Restore, Server: &v1.Server{Address: source.Addr}}
+	first, ended := target.NewWorker(t, task), make(chan backup.Result, 1)
+	go func() { ended <- first.Run(t.Context()) }()
+	must(t, witness.Await(t.Context(), time.Minute, func() error {
+		if !strings.Contains(source.Must("INFO"), "connected_slaves:1") {
+			return errors.New("the restore has not asked for its snapshot")
+		}
+		return nil
+	}))
+	target.Shards[0][0].Kill()
+	target.Shards[0][0].Restart()
+	target.Converge()
+	second := target.NewWorker(t, task) // which brings back the user of both
+	source.Must("CONFIG", "SET", "repl-diskless-sync-delay", "0")
+	if result := <-ended; result.Reason != backup.TargetFailed || !strings.Contains(result.Message, "restarted") {
+		t.Errorf("got %s: %s", result.Reason, result.Message)
+	}
+	succeed(t, second)
+	must(t, contentsOf(t, target.Client()).Compare(contentsOf(t, source.Client)))
+}
+
 func TestOnServerFailedBackupLeavesNothing(t *testing.T) {
 	t.Parallel()
 	source := formed(t, 2, 0)

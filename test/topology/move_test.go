@@ -189,6 +189,36 @@ func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
 	}
 }
 
+func TestOnServerTargetThatFillsUpWithSlotsOpenLosesNothing(t *testing.T) {
+	t.Parallel()
+	c := servers.NewCluster(t, 1, 0)
+	c.Converge()
+	data := witness.Everywhere()
+	must(t, data.Store(t.Context(), c.Client()))
+	must(t, witness.Fill(t.Context(), c.Client(), 30_000, 10))
+	c.Scale(2)
+	transfer, target := awaitTransfer(t, c), c.Shards[1][0]
+	for _, node := range transfer.Cluster { // only classic migration opens slots
+		node.Info.Engine = redisadmin.Engine{Product: redisadmin.Redis, Major: 7}
+	}
+	admin := redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
+		return "", command[0] != "MIGRATE" || target.ConfigSet(t.Context(), "maxmemory", "1").Err() == nil
+	}))
+	defer admin.Close()
+	err := transfer.Run(t.Context(), admin)
+	if _, node, _ := c.Roles(1); !errors.Is(err, redisadmin.ErrTargetFull) || node.OpenSlots().IsEmpty() {
+		t.Fatalf("stopped with slots %q open: %v", node.OpenSlots(), err)
+	}
+	must(t, data.Check(t.Context(), c.Client()))
+
+	target.Must("CONFIG", "SET", "maxmemory", 0)
+	c.Converge()
+	must(t, data.Check(t.Context(), c.Client()))
+	if keys := c.Client().DBSize(t.Context()).Val(); keys != 30_000+64*11 {
+		t.Errorf("there are %d keys", keys)
+	}
+}
+
 func TestOnServerHandoversInQuickSuccessionLoseNothing(t *testing.T) {
 	t.Parallel()
 	c := servers.NewCluster(t, 2, 1)
