@@ -63,15 +63,25 @@ func (p *pass) publishedPassword(ctx context.Context) (string, error) {
 	return agentapi.SecretText(secret.Data[resources.PasswordKey]), nil
 }
 
-// withPublishedPassword lets clients go on learning of new certificates while the password cannot be read.
-func (p *pass) withPublishedPassword(ctx context.Context, access resources.Access) *resources.Access {
-	if access.Password, _ = p.publishedPassword(ctx); access.Password == "" {
-		return nil
+// completeAccess keeps the part that could not be worked out as it is published, so that clients still
+// learn of changes to the other. It returns nil if there is nothing to go by.
+func (p *pass) completeAccess(ctx context.Context, access resources.Access, tls *agentapi.TLS, passwordErr, tlsErr error) *resources.Access {
+	if passwordErr != nil {
+		if access.Password, _ = p.publishedPassword(ctx); access.Password == "" {
+			return nil
+		}
+	}
+	if tlsErr != nil {
+		published := &corev1.Secret{}
+		if _, err := p.fetch(ctx, resources.AuthSecretName(p.rc.Name), published); err != nil || tls == nil {
+			return nil
+		}
+		access.CA, access.Client = tls.CA, pairIn(published)
 	}
 	return &access
 }
 
-// users returns the clients' users, with the passwords that they had before where those still work. The
+// users returns// users returns the clients' users, with the passwords that they had before where those still work. The
 // list holds beside an error too, so that one user's missing Secret keeps no other's access alive.
 func (p *pass) users(ctx context.Context, defaultPassword string, before []agentapi.User) (users []agentapi.User, unread error) {
 	add := func(name, password string, rules []string) {

@@ -43,22 +43,14 @@ func (p *pass) ensureSettings(ctx context.Context) error {
 	}
 	var access resources.Access
 	var passwordErr, tlsErr error
-	access.Password, passwordErr = p.defaultPassword(ctx)
-	failed(passwordErr)
+	if access.Password, passwordErr = p.defaultPassword(ctx); !failed(passwordErr) && p.generatesPassword() {
+		access.Password = cmp.Or(access.Password, rand.Text())
+	}
 	endpoints, hosts := p.endpoints(ctx, before.Announce)
 	if next.TLS, tlsErr = p.certificates(ctx, hosts, &access); failed(tlsErr) {
 		next.TLS = before.TLS
 	}
-	switch {
-	case tlsErr != nil:
-	case passwordErr != nil:
-		p.access = p.withPublishedPassword(ctx, access)
-	case p.generatesPassword(): // not sooner: one that is not published is generated again at every pass
-		access.Password = cmp.Or(access.Password, rand.Text())
-		fallthrough
-	default:
-		p.access = &access
-	}
+	p.access = p.completeAccess(ctx, access, next.TLS, passwordErr, tlsErr)
 	next.Users, err = p.users(ctx, access.Password, before.Users)
 	failed(err)
 	if next.TLS != nil && p.rc.Spec.TLS.SecretName == "" {

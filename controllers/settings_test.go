@@ -156,10 +156,17 @@ func TestClientsLearnOfACAWhileThePasswordIsMissing(t *testing.T) {
 	}
 }
 
-func TestNoPasswordIsGeneratedThatCannotBePublished(t *testing.T) {
-	s := newSecrets(t, v1.Auth{})
-	published := s.get("cache-auth")
-	s.must(s.kube.Delete(t.Context(), published))
-	s.rc.Spec.TLS = &v1.TLS{SecretName: "absent"}
-	s.wantLogins("default=" + string(published.Data["password"]))
+func TestPasswordsArePublishedWhileTheCertificateIsMissing(t *testing.T) {
+	s := newSecrets(t, v1.Auth{NoPassword: true})
+	s.rc.Spec.TLS = &v1.TLS{}
+	ca := s.beginPass().settings.TLS.CA
+	s.rc.Spec.TLS.SecretName, s.rc.Spec.Auth.NoPassword = "absent", false
+	s.beginPass()
+	s.wantLogins("default=" + string(s.get("cache-auth").Data["password"]))
+
+	s.setPassword("cache-auth", "chosen")
+	s.wantLogins("default=chosen")
+	if data := s.get("cache-auth").Data; !bytes.Contains(data["uri"], []byte(":chosen@")) || string(data["ca.crt"]) != ca {
+		t.Errorf("clients are given %s", data)
+	}
 }
