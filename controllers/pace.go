@@ -33,10 +33,7 @@ func (m *memo) nextLook(status v1.RedisClusterStatus, done []plan.Step, now time
 		m.message, m.messageSince = message, now
 	}
 	unchanged := now.Sub(m.messageSince)
-	waitsForGossip := slices.ContainsFunc(done, func(step plan.Step) bool {
-		_, isMeet := step.Action.(redisadmin.Meet)
-		return isMeet
-	})
+	waitsForGossip := slices.ContainsFunc(done, isA[redisadmin.Meet])
 	switch {
 	case meta.IsStatusConditionTrue(status.Conditions, v1.ConditionReady):
 		// On the second, so that many clusters share one waking of the process, which costs more than a pass.

@@ -26,7 +26,7 @@ func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next pl
 	plan.Prioritize(findings)
 	backup := p.admitBackup(next, done)
 	p.rc.Status = buildStatus(p.rc, next.Summary, findings, time.Now())
-	if p.rc.Status.Backup = backup; before.FormedAt != nil && next.Claimed == 0 && slices.ContainsFunc(done, isAssign) {
+	if p.rc.Status.Backup = backup; before.FormedAt != nil && next.Claimed == 0 && slices.ContainsFunc(done, isA[redisadmin.Assign]) {
 		p.rc.Status.FormedAt = new(metav1.Now()) // so that consent to this loss does not cover the next
 	}
 	p.measure(next.Summary)
@@ -39,8 +39,8 @@ func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next pl
 	return writeStatus(ctx, p.store, p.rc, p.rc.Status)
 }
 
-func isAssign(step plan.Step) bool {
-	_, is := step.Action.(redisadmin.Assign)
+func isA[A plan.Action](step plan.Step) bool {
+	_, is := step.Action.(A)
 	return is
 }
 

@@ -7,6 +7,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // A backup and a slot move never overlap, because the one pass that moves a cluster's slots also names the
@@ -30,7 +31,8 @@ func (p *pass) runningBackup() string {
 
 // admitBackup returns the backup that may run from now on: the one that does, or the oldest that waits.
 func (p *pass) admitBackup(next plan.Plan, done []plan.Step) string {
-	stuck := len(done) == 0 && p.memo.keepsFailing() // as on a quota, which must not stop the backups too
+	// A step that fails on a quota, say, must not stop the backups too. A move that fails may have opened slots.
+	stuck := len(done) == 0 && p.memo.keepsFailing() && !slices.ContainsFunc(next.Steps, isA[redisadmin.Transfer])
 	busy := len(next.Steps) > 0 && !p.rc.Spec.Paused && !stuck
 	if running := p.runningBackup(); running != "" || busy || !next.Still || p.settings == nil || p.settings.Restoring {
 		return running
