@@ -103,6 +103,30 @@ func BenchmarkApplyToReady(b *testing.B) {
 	}
 }
 
+func BenchmarkApplyBesideHangingClusters(b *testing.B) {
+	applyToReady := func() (times []time.Duration) {
+		for range 3 {
+			c, began := newNamespace(b), time.Now()
+			c.apply(redis8, "")
+			times = append(times, c.whenReady().Sub(began))
+			c.delete()
+		}
+		return times
+	}
+	var others []*cluster
+	for range 5 {
+		others = append(others, newCluster(b, redis8, "shards: 1, replicasPerShard: 0"))
+	}
+	report(b, "s-beside-healthy", applyToReady()...)
+	for _, c := range others {
+		c.hang()
+	}
+	report(b, "s-beside-hanging", applyToReady()...)
+	for _, c := range others {
+		c.deletePods(c.podNames(), client.GracePeriodSeconds(1))
+	}
+}
+
 func BenchmarkScale(b *testing.B) {
 	for name, image := range map[string]string{"redis-7.0": redis7, "valkey-9.1": valkey9} {
 		b.Run(name, func(b *testing.B) {

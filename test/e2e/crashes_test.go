@@ -182,10 +182,7 @@ func TestLostShardOfACacheIsRefilled(t *testing.T) {
 func TestHangingClusterDelaysNoOther(t *testing.T) {
 	t.Parallel()
 	hanging := newCluster(t, redis8, "shards: 1, "+noElections)
-	for _, pod := range hanging.podNames() {
-		hanging.shell(pod, "kill -STOP "+hanging.infoField(pod, "process_id"))
-	}
-	hanging.awaitFault("NodeUnreachable")
+	hanging.hang()
 	newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
 	hanging.awaitFault("NodeUnreachable")
 	hanging.deletePods(hanging.podNames(), client.GracePeriodSeconds(1))

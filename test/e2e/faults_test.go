@@ -22,6 +22,15 @@ func (c *cluster) infoField(pod, name string) string {
 	return regexp.MustCompile(`(?m)^` + name + `:(\S*)`).FindStringSubmatch(c.ask(pod, "INFO"))[1]
 }
 
+// hang stops every server where it is, with its connections open.
+func (c *cluster) hang() {
+	c.t.Helper()
+	for _, pod := range c.podNames() {
+		c.shell(pod, "kill -STOP "+c.infoField(pod, "process_id"))
+	}
+	c.awaitFault("NodeUnreachable")
+}
+
 // awaitRewrite waits until the files of a pod's AOF keep their names.
 func (c *cluster) awaitRewrite(pod string) {
 	c.t.Helper()

@@ -195,7 +195,7 @@ func TestRunsOnOneMachineAndSaysSo(t *testing.T) {
 
 func TestWatchesOnlyTheGivenNamespaces(t *testing.T) {
 	watched, other := newNamespace(t), newNamespace(t)
-	patchOperator(t, `[{"op": "add", "path": "/spec/template/spec/containers/0/args/-", "value": "--watch-namespaces=default,`+watched.namespace+`"}]`)
+	patchOperator(t, `[{"op": "add", "path": "/spec/template/spec/containers/0/args/-", "value": "--watch-namespaces=no-such-namespace,`+watched.namespace+`"}]`)
 	other.apply(redis8, "shards: 1, replicasPerShard: 0")
 	watched.apply(redis8, "shards: 1, replicasPerShard: 0")
 	watched.awaitReady()
