@@ -190,6 +190,22 @@ func TestInvariant3TheBestCopyLeads(t *testing.T) {
 	})
 }
 
+func TestReleaseThatDidNotArriveIsDeliveredAgain(t *testing.T) {
+	nudged := func(ago time.Duration) func(*scene) {
+		return func(s *scene) {
+			s.restart(0, 0)
+			s.edit(func(at func(int, int) *Member) {
+				m := at(0, 0)
+				m.Agent.Copy.Offset, m.Pod.Released, m.Pod.NudgedAt = 100, m.Agent.HoldToken, s.now.Add(-ago)
+			})
+		}
+	}
+	tell(t, []story{
+		{"the server is still held", 1, nudged(time.Minute), "deliver the word to start to c-0-0", ""},
+		{"the kubelet has just been nudged", 1, nudged(0), "", ""},
+	})
+}
+
 func TestInvariant4LossIsNeverHidden(t *testing.T) {
 	lose := func(s *scene) {
 		s.wipe(0)

@@ -47,6 +47,12 @@ func (p *planner) wantedSize(s *shard) int {
 // nudgeInterval spaces the nudges out. One can come too early, before the kubelet has the new settings.
 const nudgeInterval = 2 * time.Second
 
+func (p *planner) nudge(reason Reason, nudge Nudge) {
+	if p.Now.Sub(nudge.Member.Pod.NudgedAt) > nudgeInterval {
+		p.do(reason, nudge)
+	}
+}
+
 func (p *planner) deliverSettings() {
 	for _, m := range p.members {
 		if m.Agent == nil || m.isLeaving() || m.Agent.Phase != agentapi.Running && m.Agent.Phase != agentapi.Held {
@@ -54,9 +60,8 @@ func (p *planner) deliverSettings() {
 		}
 		applied := m.Agent.Applied
 		if applied.Revision != p.SettingsRevision && applied.Revision != "" {
-			if p.await(Configuring, "waiting for %s to apply new settings", m.Name); p.Now.Sub(m.Pod.NudgedAt) > nudgeInterval {
-				p.do(Configuring, Nudge{m})
-			}
+			p.await(Configuring, "waiting for %s to apply new settings", m.Name)
+			p.nudge(Configuring, Nudge{m, "new settings"})
 		} else if len(applied.Rejected) > 0 {
 			p.fault(ConfigRejected, "%s rejected %s", m.Name, applied.Rejected[0])
 		}

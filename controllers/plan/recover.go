@@ -46,6 +46,8 @@ func (p *planner) release(m, leader *Member) {
 	}
 	if m.isHeld() && m.Pod.Released != release.Token {
 		p.do(Recovering, Release{m, release})
+	} else if m.isHeld() { // the kubelet can miss a change to a pod that it is still starting
+		p.nudge(Recovering, Nudge{m, "the word to start"})
 	}
 }
 

@@ -69,6 +69,9 @@ func (a Release) String() string {
 }
 
 // Nudge touches a pod, which makes the kubelet refresh its files now and not within a minute or two.
-type Nudge struct{ Member *Member }
+type Nudge struct {
+	Member *Member
+	What   string
+}
 
-func (a Nudge) String() string { return "deliver new settings to " + a.Member.Name }
+func (a Nudge) String() string { return "deliver " + a.What + " to " + a.Member.Name }
