@@ -81,7 +81,7 @@ func (p *pass) completeAccess(ctx context.Context, access resources.Access, tls 
 	return &access
 }
 
-// users returns// users returns the clients' users, with the passwords that they had before where those still work. The
+// users returns the clients' users, with the passwords that they had before where those still work. The
 // list holds beside an error too, so that one user's missing Secret keeps no other's access alive.
 func (p *pass) users(ctx context.Context, defaultPassword string, before []agentapi.User) (users []agentapi.User, unread error) {
 	add := func(name, password string, rules []string) {
