@@ -160,14 +160,31 @@ func TestOnServerLargeKeyMovesAloneAndCausesNoFailover(t *testing.T) {
 	must(t, data.Check(t.Context(), c.Client()))
 }
 
-func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
-	t.Parallel()
+// aboutToScaleOut returns a filled shard, and an empty one that is to take half of its slots.
+func aboutToScaleOut(t *testing.T, valueBytes int) (*servers.Cluster, witness.Data) {
+	t.Helper()
 	c := servers.NewCluster(t, 1, 0)
 	c.Converge()
 	data := witness.Everywhere()
 	must(t, data.Store(t.Context(), c.Client()))
-	must(t, witness.Fill(t.Context(), c.Client(), 30_000, 1000))
+	must(t, witness.Fill(t.Context(), c.Client(), 30_000, valueBytes))
 	c.Scale(2)
+	return c, data
+}
+
+func wantMoveToEndWithRoom(t *testing.T, c *servers.Cluster, data witness.Data) {
+	t.Helper()
+	c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", 0)
+	c.Converge()
+	must(t, data.Check(t.Context(), c.Client()))
+	if keys := c.Client().DBSize(t.Context()).Val(); keys != 30_000+64*11 {
+		t.Errorf("there are %d keys", keys)
+	}
+}
+
+func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
+	t.Parallel()
+	c, data := aboutToScaleOut(t, 1000)
 	c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", "10mb")
 	var stopped error
 	must(t, witness.Await(t.Context(), time.Minute, func() error {
@@ -182,21 +199,12 @@ func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
 	}
 	must(t, data.Check(t.Context(), c.Client()))
 
-	c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", 0)
-	c.Converge()
-	if keys := c.Client().DBSize(t.Context()).Val(); keys != 30_000+64*11 {
-		t.Errorf("there are %d keys", keys)
-	}
+	wantMoveToEndWithRoom(t, c, data)
 }
 
 func TestOnServerTargetThatFillsUpWithSlotsOpenLosesNothing(t *testing.T) {
 	t.Parallel()
-	c := servers.NewCluster(t, 1, 0)
-	c.Converge()
-	data := witness.Everywhere()
-	must(t, data.Store(t.Context(), c.Client()))
-	must(t, witness.Fill(t.Context(), c.Client(), 30_000, 10))
-	c.Scale(2)
+	c, data := aboutToScaleOut(t, 10)
 	transfer, target := awaitTransfer(t, c), c.Shards[1][0]
 	for _, node := range transfer.Cluster { // only classic migration opens slots
 		node.Info.Engine = redisadmin.Engine{Product: redisadmin.Redis, Major: 7}
@@ -211,12 +219,7 @@ func TestOnServerTargetThatFillsUpWithSlotsOpenLosesNothing(t *testing.T) {
 	}
 	must(t, data.Check(t.Context(), c.Client()))
 
-	target.Must("CONFIG", "SET", "maxmemory", 0)
-	c.Converge()
-	must(t, data.Check(t.Context(), c.Client()))
-	if keys := c.Client().DBSize(t.Context()).Val(); keys != 30_000+64*11 {
-		t.Errorf("there are %d keys", keys)
-	}
+	wantMoveToEndWithRoom(t, c, data)
 }
 
 func TestOnServerHandoversInQuickSuccessionLoseNothing(t *testing.T) {
