@@ -8,8 +8,8 @@ KUBECTL ?= kubectl
 # The same settings as in hack/, so that everything shares one build cache.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -gcflags=all=-dwarf=false
-TAGS := servers,e2e,testbed,soak
-SCRIPTS := .ci/run hack/check hack/cluster hack/demo hack/dist hack/kind hack/test hack/tool hack/testbed/testbed
+TAGS := servers,e2e,testbed,soak,release
+SCRIPTS := .ci/run hack/check hack/cluster hack/demo hack/dist hack/kind hack/release hack/test hack/tool hack/testbed/testbed
 
 .NOTPARALLEL:
 .PHONY: $(shell sed -n 's/^\([a-z0-9-]*\):.*/\1/p' Makefile)
@@ -29,10 +29,13 @@ cluster-down: ## Remove it.
 
 ##@ Testing
 
-test: test-unit ## Run all three kinds of test.
+test: test-unit test-release ## Run all four kinds of test.
 	@hack/test all
 test-unit: ## Run the tests that need only Go.
 	go test ./...
+test-release: ## Check that the Go API, schemas, commands, flags and metrics have only grown since the last release.
+	@hack/release
+	go test -count=1 -tags release ./test/release
 test-servers: ## Run the tests against real server processes of each engine.
 	@hack/test servers
 test-e2e: ## Run the tests against real Kubernetes.

@@ -10,6 +10,7 @@ jobs:
     env: {SLOTKEEPER_CLUSTER: kind}
     steps:
     - uses: actions/checkout@v4
+      with: {fetch-depth: 0} # the tests build the last release
     - uses: actions/setup-go@v5
       with: {go-version-file: hack/tools/go.mod, cache-dependency-path: "**/go.sum"}
     # Four kubelets and some dozens of pods need more than the runner's default.

@@ -44,6 +44,13 @@ func (c *cluster) nodePort(service *corev1.Service) string {
 	return net.JoinHostPort(c.pod(c.name+"-0-0").Status.HostIP, strconv.Itoa(int(service.Spec.Ports[0].NodePort)))
 }
 
+// throughNodePorts returns a client of a cluster that has them.
+func (c *cluster) throughNodePorts() *redis.ClusterClient {
+	seed := &corev1.Service{}
+	c.fetch(c.name, seed)
+	return c.outsider(c.nodePort(seed), func(addr string) (string, bool) { return addr, true })
+}
+
 func (c *cluster) services() []corev1.Service {
 	var services corev1.ServiceList
 	must(c.t, kube.List(c.ctx, &services, client.InNamespace(c.namespace)))

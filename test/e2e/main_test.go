@@ -134,19 +134,22 @@ func stopOperator(t testing.TB) (start func()) {
 // patchOperator changes the operator's pod until the test ends.
 func patchOperator(t testing.TB, jsonPatch string) {
 	t.Helper()
-	await := func() {
-		kubectl(t, "-n", operatorNamespace, "rollout", "status", "deployment/slotkeeper", "--timeout=2m")
-		eventually(t, func() error {
-			if pods := strings.Fields(kubectl(t, "-n", operatorNamespace, "get", "pods", "-o=name")); len(pods) != 1 {
-				return fmt.Errorf("the operator has pods %v", pods)
-			}
-			return nil
-		})
-	}
 	kubectl(t, "-n", operatorNamespace, "patch", "deployment/slotkeeper", "--type=json", "-p", jsonPatch)
 	t.Cleanup(func() {
 		kubectl(t, "-n", operatorNamespace, "rollout", "undo", "deployment/slotkeeper")
-		await()
+		awaitOneOperator(t)
 	})
-	await()
+	awaitOneOperator(t)
+}
+
+// awaitOneOperator waits until a change of the Deployment is complete, and its old pod has gone.
+func awaitOneOperator(t testing.TB) {
+	t.Helper()
+	kubectl(t, "-n", operatorNamespace, "rollout", "status", "deployment/slotkeeper", "--timeout=2m")
+	eventually(t, func() error {
+		if pods := strings.Fields(kubectl(t, "-n", operatorNamespace, "get", "pods", "-o=name")); len(pods) != 1 {
+			return fmt.Errorf("the operator has pods %v", pods)
+		}
+		return nil
+	})
 }

@@ -67,12 +67,7 @@ func TestUpgradingTheOperatorRestartsNoPod(t *testing.T) {
 	c := newCluster(t, redis8, "shards: 1")
 	pods := c.podUIDs()
 	patchOperator(t, `[{"op": "add", "path": "/spec/template/spec/containers/0/args/-", "value": "--agent-image=localhost/slotkeeper:next"}]`)
-	eventually(t, func() error {
-		if set := c.kubectl("get", "statefulset", "cache-0", "-o=yaml"); !strings.Contains(set, "slotkeeper:next") {
-			return fmt.Errorf("the StatefulSet has not been updated: %s", set)
-		}
-		return nil
-	})
+	c.awaitAgentImage("slotkeeper:next")
 	c.edit("config: {hz: 11}")
 	c.awaitReady()
 	if !slices.Equal(pods, c.podUIDs()) {

@@ -22,7 +22,7 @@ import (
 
 // installPlugin puts the binary that `hack/cluster install` built on PATH, under the names that kubectl looks for.
 func installPlugin(folder string) error {
-	binary, err := filepath.Abs("../../bin/linux/slotkeeper")
+	binary, err := filepath.Abs(presentBinary)
 	return errors.Join(err, os.Symlink(binary, folder+"/kubectl-slotkeeper"), os.Symlink(binary, folder+"/kubectl_complete-slotkeeper"),
 		os.Setenv("PATH", folder+":"+os.Getenv("PATH")))
 }

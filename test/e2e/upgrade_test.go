@@ -1,0 +1,138 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+// What hack/test has built and loaded.
+const (
+	releasedBinary = "../../bin/release/slotkeeper"
+	releasedImage  = "localhost/slotkeeper:release"
+	presentBinary  = "../../bin/linux/slotkeeper"
+)
+
+// install does what the docs tell a user to do, for a first installation and for an upgrade.
+func install(t testing.TB, binary, image string) {
+	t.Helper()
+	manifests, err := run(t, "", binary, "manifests", "--image", image)
+	must(t, err)
+	_, err = run(t, manifests, "kubectl", "apply", "--server-side", "--force-conflicts", "-f", "-")
+	must(t, err)
+	awaitOneOperator(t)
+}
+
+var (
+	seriesLine = regexp.MustCompile(`(?m)^slotkeeper_\w+\{.*\}`)
+	labelValue = regexp.MustCompile(`="[^"]*"`)
+)
+
+// operatorSeries returns the names of the series that the operator serves, with those of their labels.
+func operatorSeries(t testing.TB) map[string]bool {
+	t.Helper()
+	pod := kubectl(t, "-n", operatorNamespace, "get", "pods", "-o=jsonpath={.items[0].metadata.name}")
+	page := kubectl(t, "get", "--raw", "/api/v1/namespaces/"+operatorNamespace+"/pods/"+pod+":8080/proxy/metrics")
+	series := map[string]bool{}
+	for _, line := range seriesLine.FindAllString(page, -1) {
+		series[labelValue.ReplaceAllString(line, "")] = true
+	}
+	return series
+}
+
+// awaitAgentImage waits until a shard's next pod would have the agent of an image.
+func (c *cluster) awaitAgentImage(image string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		if set := c.kubectl("get", "statefulset", c.name+"-0", "-o=yaml"); !strings.Contains(set, image) {
+			return fmt.Errorf("the StatefulSet has not been updated: %s", set)
+		}
+		return nil
+	})
+}
+
+func (c *cluster) agentImages() (images []string) {
+	for _, pod := range c.pods() {
+		images = append(images, pod.Spec.InitContainers[0].Image)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(images)))
+}
+
+func TestUpgradeFromTheLastRelease(t *testing.T) {
+	presentImage := kubectl(t, "-n", operatorNamespace, "get", "deployment/slotkeeper",
+		"-o=jsonpath={.spec.template.spec.containers[0].image}")
+	t.Cleanup(func() { install(t, presentBinary, presentImage) })
+	install(t, releasedBinary, releasedImage)
+
+	plain, secured := newNamespace(t), newNamespace(t)
+	plain.apply(redis7, "shards: 2, "+noElections)
+	secured.setPassword("app", "secret")
+	secured.apply(redis8, "shards: 1, "+noElections+`, tls: {}, expose: {type: NodePort},
+		auth: {users: [{name: app, passwordSecret: {name: app}, rules: "~* +@all"}]}`)
+	plain.awaitReady()
+	secured.awaitReady()
+	must(t, witness.StoreVariety(plain.ctx, plain.client()))
+	backedUp := plain.contents()
+	plain.startBackup("old", plain.newClaim())
+	plain.awaitBackup("old", "Complete")
+	loads := map[string]*load{"plain": plain.startLoad(), "secured": secured.startLoadWith(secured.throughNodePorts())}
+	plainPods, securedPods, releasedSeries := plain.podUIDs(), secured.podUIDs(), operatorSeries(t)
+
+	install(t, presentBinary, presentImage)
+	for _, load := range loads {
+		load.c.awaitAgentImage(presentImage)
+		load.c.edit("config: {hz: 11}") // Ready after this is the new operator's word
+		load.c.awaitReady()
+	}
+	if !slices.Equal(plainPods, plain.podUIDs()) || !slices.Equal(securedPods, secured.podUIDs()) {
+		t.Fatal("installing the operator restarted a pod")
+	}
+
+	restored := plain.sibling("restored")
+	restored.apply(redis7, "shards: 1, replicasPerShard: 0, restore: {backupName: old}")
+	each := func(step func(*load)) {
+		for _, load := range loads {
+			step(load)
+		}
+	}
+	each(func(l *load) { l.c.edit("shards: %d", l.c.get().Spec.Shards+1) })
+	each(func(l *load) {
+		l.c.awaitReady()
+		l.c.awaitRecovery()
+		primary := l.c.primary(0)
+		if image := l.c.pod(primary).Spec.InitContainers[0].Image; image != releasedImage {
+			t.Fatalf("%s has the agent of %s", primary, image)
+		}
+		l.c.killServer(primary)
+		must(t, l.AwaitWrites(l.c.ctx))
+		l.c.awaitRecovery()
+		l.c.edit("podTemplate: {metadata: {labels: {roll: once}}}")
+	})
+	each(func(l *load) {
+		l.c.awaitReady()
+		l.wantOnlyInFlightLost(1)
+		if images := l.c.agentImages(); !slices.Equal(images, []string{presentImage}) {
+			t.Errorf("after the roll, the agents are of %v", images)
+		}
+	})
+	must(t, secured.checkLogin("app", "secret", true))
+	restored.awaitReady()
+	must(t, restored.contents().Compare(backedUp))
+
+	series := operatorSeries(t)
+	if len(releasedSeries) == 0 {
+		t.Error("the release served no series")
+	}
+	for name := range releasedSeries {
+		if !series[name] {
+			t.Errorf("the series %s is not among %v", name, slices.Sorted(maps.Keys(series)))
+		}
+	}
+}

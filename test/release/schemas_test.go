@@ -1,0 +1,106 @@
+//go:build release
+
+package release
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	"sigs.k8s.io/yaml"
+)
+
+// corrections are the new rules on old fields, by message. Each refuses only what has never worked.
+var corrections = []string{}
+
+// schemaFacts is a set of CRDs, as statements that can be compared.
+type schemaFacts struct {
+	// offers are what a manifest or a script may rely on, so none may go.
+	offers map[string]bool
+	// demands are what a manifest must meet, each with its field. An old field may get no new one.
+	demands map[string]string
+}
+
+func factsOf(t *testing.T, source string) schemaFacts {
+	facts := schemaFacts{map[string]bool{}, map[string]string{}}
+	files, _ := filepath.Glob(source + "/config/crd/bases/*.yaml")
+	for _, name := range files {
+		content, err := os.ReadFile(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var crd apiextensionsv1.CustomResourceDefinition
+		if err := yaml.UnmarshalStrict(content, &crd); err != nil {
+			t.Fatal(err)
+		}
+		facts.addCRD(crd.Spec)
+	}
+	return facts
+}
+
+func encode[T any](value T) string {
+	text, _ := json.Marshal(value) // API types always encode
+	return string(text)
+}
+
+func (f schemaFacts) addCRD(crd apiextensionsv1.CustomResourceDefinitionSpec) {
+	for _, version := range crd.Versions {
+		kind := crd.Group + "/" + version.Name + "/" + crd.Names.Kind
+		f.offers[fmt.Sprint(kind, " ", crd.Scope, " ", version.Served, encode(version.Subresources))] = true
+		for _, name := range append(crd.Names.ShortNames, crd.Names.Plural) {
+			f.offers[kind+" is called "+name] = true
+		}
+		for _, column := range version.AdditionalPrinterColumns {
+			f.offers[kind+" has the column "+column.Name+column.JSONPath] = true
+		}
+		f.addField(kind, *version.Schema.OpenAPIV3Schema)
+	}
+}
+
+func (f schemaFacts) addField(path string, schema apiextensionsv1.JSONSchemaProps) {
+	f.offers[path] = true
+	f.offers[path+" has the type "+schema.Type+" and the default "+encode(schema.Default)] = true
+	for _, value := range schema.Enum {
+		f.offers[path+" takes "+string(value.Raw)] = true
+	}
+	if len(schema.Enum) > 0 {
+		f.demands[path+" takes only some values"] = path
+	}
+	for _, name := range schema.Required {
+		f.demands[path+" requires "+name] = path
+	}
+	for _, rule := range schema.XValidations {
+		if !slices.Contains(corrections, rule.Message) {
+			f.demands[path+" has the rule "+rule.Rule] = path
+		}
+	}
+	for name, field := range schema.Properties {
+		f.addField(path+"."+name, field)
+	}
+	if schema.Items != nil {
+		f.addField(path+"[]", *schema.Items.Schema)
+	}
+	if more := schema.AdditionalProperties; more != nil && more.Schema != nil {
+		f.addField(path+".*", *more.Schema)
+	}
+	// What is left are the bounds, patterns and ways of merging.
+	rest := schema
+	rest.Description, rest.Type, rest.Default, rest.Enum = "", "", nil, nil
+	rest.Required, rest.XValidations = nil, nil
+	rest.Properties, rest.Items, rest.AdditionalProperties = nil, nil, nil
+	f.demands[path+" is bound by "+encode(rest)] = path
+}
+
+func TestSchemasHaveOnlyGrown(t *testing.T) {
+	before, now := factsOf(t, released), factsOf(t, present)
+	wantGrown(t, before.offers, now.offers)
+	for demand, field := range now.demands {
+		if before.offers[field] && before.demands[demand] == "" {
+			t.Errorf("this is new, and may refuse a manifest that worked: %s", demand)
+		}
+	}
+}
