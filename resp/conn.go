@@ -18,7 +18,12 @@ type Conn struct {
 	out     *bufio.Writer
 	onPush  func(Value)
 	closed  atomic.Bool
+	// allowance raises the limit on the next replies.
+	allowance int
 }
+
+// AllowOnce raises [Limits.MaxTotal] for the next command or pipeline only.
+func (c *Conn) AllowOnce(total int) { c.allowance = total }
 
 // Do sends one command and returns its reply. An error reply is also returned as an [*Error].
 func (c *Conn) Do(ctx context.Context, command ...string) (Value, error) {
@@ -80,8 +85,10 @@ func (c *Conn) exchange(ctx context.Context, commands []Command, replies []Value
 }
 
 func (c *Conn) readReplies(replies []Value) error {
+	c.in.allow(c.allowance)
+	c.allowance = 0
 	for i := 0; i < len(replies); {
-		reply, err := c.in.Read()
+		reply, err := c.in.next()
 		switch {
 		case err != nil:
 			return err

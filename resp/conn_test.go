@@ -53,6 +53,25 @@ func TestLargePipelineDoesNotDeadlock(t *testing.T) {
 	}
 }
 
+func TestMaxTotalCountsAWholePipeline(t *testing.T) {
+	options := faultyServer(func(command []string) string { return "+" + command[1] + "\r\n" })
+	options.Limits.MaxTotal = 1000
+	echo := Command{"ECHO", strings.Repeat("x", 600)}
+	c := mustDial(t, options)
+	for range 2 {
+		if _, err := c.Pipeline(t.Context(), echo); err != nil {
+			t.Errorf("one reply: %v", err)
+		}
+	}
+	c.AllowOnce(2000)
+	if _, err := c.Pipeline(t.Context(), echo, echo); err != nil {
+		t.Errorf("two replies, with an allowance: %v", err)
+	}
+	if _, err := c.Pipeline(t.Context(), echo, echo); err == nil || !strings.Contains(err.Error(), "over the limit of 1000 bytes") {
+		t.Errorf("two replies: %v", err)
+	}
+}
+
 func TestCancellationClosesTheConnection(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	c := mustDial(t, faultyServer(func([]string) string {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 )
@@ -18,6 +19,9 @@ type Limits struct {
 	MaxElements int
 	// MaxDepth is the deepest nesting. The default is 64.
 	MaxDepth int
+	// MaxTotal is about the most memory that one reply may take or, on a [Conn], all the replies to one
+	// command or pipeline. By default there is no limit.
+	MaxTotal int
 }
 
 const (
@@ -27,12 +31,16 @@ const (
 	// streamed stands for the length "?" of a RESP3 string or aggregate that is sent in pieces.
 	streamed = -2
 	nullSize = -1
+	// valueBytes is about the memory of a Value, without its text.
+	valueBytes = 64
 )
 
 // Reader decodes replies. Its memory grows with the bytes that arrive, never with a claimed length.
 type Reader struct {
 	in     *bufio.Reader
 	limits Limits
+	// total is the limit in force, and spent how much of it has been used.
+	total, spent int
 }
 
 // NewReader returns a reader of the replies in r.
@@ -41,12 +49,29 @@ func NewReader(r io.Reader, limits Limits) *Reader {
 		MaxLength:   cmp.Or(limits.MaxLength, 512<<20),
 		MaxElements: cmp.Or(limits.MaxElements, 1<<30),
 		MaxDepth:    cmp.Or(limits.MaxDepth, 64),
+		MaxTotal:    cmp.Or(limits.MaxTotal, math.MaxInt),
 	}}
 }
 
 // Read returns the next reply; an error reply is a value like any other. The error is [io.EOF] only
 // between replies. After any error, the reader's place in the stream is lost.
 func (r *Reader) Read() (Value, error) {
+	r.allow(0)
+	return r.next()
+}
+
+// allow begins a new count against MaxTotal, or against a higher limit.
+func (r *Reader) allow(total int) { r.total, r.spent = max(total, r.limits.MaxTotal), 0 }
+
+func (r *Reader) spend(bytes int) error {
+	if bytes > r.total-r.spent {
+		return malformed("the reply is over the limit of %d bytes", r.total)
+	}
+	r.spent += bytes
+	return nil
+}
+
+func (r *Reader) next() (Value, error) {
 	if _, err := r.in.Peek(1); err != nil {
 		return Value{}, err
 	}
@@ -67,6 +92,9 @@ func (r *Reader) value(v *Value, depth int) error {
 	}
 	line, err := r.line()
 	if err != nil {
+		return err
+	}
+	if err := r.spend(valueBytes + len(line)); err != nil {
 		return err
 	}
 	v.kind, line = Kind(line[0]), line[1:]
@@ -142,6 +170,9 @@ func (r *Reader) bulk(v *Value, header []byte) error {
 
 // text reads length bytes and the CRLF after them.
 func (r *Reader) text(length int) (string, error) {
+	if err := r.spend(length); err != nil {
+		return "", err
+	}
 	var text strings.Builder
 	for text.Len() < length {
 		piece, err := r.in.Peek(min(length-text.Len(), bufferSize))
@@ -229,13 +260,14 @@ func (r *Reader) streamedElements(v *Value, width, depth int) error {
 func (r *Reader) line() ([]byte, error) {
 	line, err := r.in.ReadSlice('\n')
 	var start []byte
-	for errors.Is(err, bufio.ErrBufferFull) && len(start) <= r.limits.MaxLength {
+	longest := min(r.limits.MaxLength, r.total)
+	for errors.Is(err, bufio.ErrBufferFull) && len(start) <= longest {
 		start = append(start, line...)
 		line, err = r.in.ReadSlice('\n')
 	}
 	if start != nil {
-		if line = append(start, line...); len(line) > r.limits.MaxLength+smallestFrame {
-			return nil, malformed("line longer than %d bytes", r.limits.MaxLength)
+		if line = append(start, line...); len(line) > longest+smallestFrame {
+			return nil, malformed("line longer than %d bytes", longest)
 		}
 	}
 	if err != nil {

@@ -94,6 +94,22 @@ func TestRejectsMalformedFrames(t *testing.T) {
 	}
 }
 
+func TestMaxTotalBoundsEveryFormOfReply(t *testing.T) {
+	large := strings.Repeat("x", 100_000)
+	for name, wire := range map[string]string{
+		"a string":            "$100000\r\n" + large + "\r\n",
+		"a line":              "+" + large + "\r\n",
+		"many nulls":          "*1000\r\n" + strings.Repeat("_\r\n", 1000),
+		"a streamed string":   "$?\r\n" + strings.Repeat(";4\r\nxxxx\r\n", 5000) + ";0\r\n",
+		"a streamed sequence": "*?\r\n" + strings.Repeat(":1\r\n", 1000) + ".\r\n",
+	} {
+		_, unlimited := read(wire)
+		if _, err := NewReader(strings.NewReader(wire), Limits{MaxTotal: 10_000}).Read(); err == nil || unlimited != nil {
+			t.Errorf("%s: %v with the limit, and %v without", name, err, unlimited)
+		}
+	}
+}
+
 func TestLimitsAreExact(t *testing.T) {
 	limits := Limits{MaxLength: 3, MaxElements: 2, MaxDepth: 2}
 	for wire, allowed := range map[string]bool{
