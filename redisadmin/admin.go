@@ -13,6 +13,9 @@ import (
 // ErrWrongNode is wrapped by the error for an address at which another node answers than was expected.
 var ErrWrongNode = errors.New("another node has the address")
 
+// bulkReplyBytes is room for a listing of keys, of function libraries or of atomic migrations.
+const bulkReplyBytes = 32 << 20
+
 // Peer says which node is meant and where to find it.
 type Peer struct {
 	// Name is what messages call the node.
@@ -169,6 +172,22 @@ func (s contact) info(ctx context.Context) (Info, error) {
 	}
 	return ParseInfo(text)
 }
+
+// number returns the value of a setting.
+func (s contact) number(ctx context.Context, setting string) (int64, error) {
+	reply, err := s.one(ctx, "CONFIG", "GET", setting)
+	if err != nil {
+		return 0, err
+	}
+	fields, err := reply.Fields()
+	if err != nil {
+		return 0, fmt.Errorf("%s: read %s: %w", s.Name, setting, err)
+	}
+	return fields[setting].Int()
+}
+
+// expectBulk is for the few questions whose answers grow with the data. See [resp.Conn.AllowOnce].
+func (s contact) expectBulk() { s.conn.AllowOnce(bulkReplyBytes) }
 
 func transaction(commands ...resp.Command) []resp.Command {
 	return append(append([]resp.Command{{"MULTI"}}, commands...), resp.Command{"EXEC"})

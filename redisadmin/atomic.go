@@ -96,6 +96,7 @@ func (redisDialect) parse(record Fields) (Job, error) {
 
 // jobs lists a node's atomic migrations. One that refuses to has none.
 func (s contact) jobs(ctx context.Context, d dialect) ([]Job, error) {
+	s.expectBulk()
 	reply, err := s.one(ctx, d.list()...)
 	if resp.ErrorCode(err) == "ERR" {
 		return nil, nil

@@ -40,26 +40,30 @@ func (op Handover) Run(ctx context.Context, a *Admin) error {
 		if err := catchUp(ctx, primary, replica); err != nil {
 			return err
 		}
-		if _, err := primary.one(ctx, "CLIENT", "PAUSE", milliseconds(fenceTime), "WRITE"); err != nil {
-			return err
-		}
-		if err := catchUp(ctx, primary, replica); err != nil {
-			return errors.Join(err, abandon(ctx, primary, replica))
-		}
-		// From here a failure leaves the pause to run out: the replica may have taken over.
-		if _, err := replica.one(ctx, "CLUSTER", "FAILOVER", "TAKEOVER"); err != nil {
-			return err
-		}
-		err := wait.Until(ctx, time.Millisecond, func() (bool, error) {
-			info, err := primary.info(ctx)
-			return info.Replication.IsReplica, err
-		})
-		if err != nil {
-			return fmt.Errorf("wait for %s to step down: %w", op.Primary.Name, err)
-		}
-		_, err = primary.one(ctx, "CLIENT", "UNPAUSE")
-		return err
+		return withoutQuorum(ctx, replica, func() error { return op.switchRoles(ctx, primary, replica) })
 	})
+}
+
+func (op Handover) switchRoles(ctx context.Context, primary, replica contact) error {
+	if _, err := primary.one(ctx, "CLIENT", "PAUSE", milliseconds(fenceTime), "WRITE"); err != nil {
+		return err
+	}
+	if err := catchUp(ctx, primary, replica); err != nil {
+		return errors.Join(err, abandon(ctx, primary, replica))
+	}
+	// From here a failure leaves the pause to run out: the replica may have taken over.
+	if _, err := replica.one(ctx, "CLUSTER", "FAILOVER", "TAKEOVER"); err != nil {
+		return err
+	}
+	err := wait.Until(ctx, time.Millisecond, func() (bool, error) {
+		info, err := primary.info(ctx)
+		return info.Replication.IsReplica, err
+	})
+	if err != nil {
+		return fmt.Errorf("wait for %s to step down: %w", op.Primary.Name, err)
+	}
+	_, err = primary.one(ctx, "CLIENT", "UNPAUSE")
+	return err
 }
 
 // abandon lets writes go on, unless someone else's handover has promoted the replica under the same pause.

@@ -18,6 +18,8 @@ type Info struct {
 	// Keys counts all databases, and OtherDatabases names those but the first that have any.
 	Keys           int64
 	OtherDatabases []string
+	// Expiring counts the keys that have an expiry time.
+	Expiring int64
 	// Evicted is the number of keys that were dropped for want of memory.
 	Evicted     int64
 	Libraries   int64
@@ -29,6 +31,9 @@ type Info struct {
 	// SaveFailed is whether the last one could not be.
 	SaveFailed bool
 }
+
+// LastingKeys counts the keys that stay until a command removes them.
+func (i Info) LastingKeys() int64 { return i.Keys - i.Expiring }
 
 // Memory is a node's memory, in bytes.
 type Memory struct {
@@ -47,6 +52,11 @@ type Replication struct {
 	Offset                   int64
 	// Followers is the hosts of the replicas that are connected to it, snapshots included.
 	Followers []string
+	// OnlineReplicas counts those of them that are past their sync.
+	OnlineReplicas int
+	// NeedsReplicas is whether min-replicas-to-write is in force, and GoodReplicas how many count toward it.
+	NeedsReplicas bool
+	GoodReplicas  int
 	// The rest describes a replica's link.
 	PrimaryHost string
 	PrimaryPort int
@@ -66,6 +76,8 @@ type AOF struct {
 	Failing   bool
 	// Size counts the bytes that the server holds back while the disk is busy, too.
 	Size int64
+	// Buffered is those bytes alone.
+	Buffered int64
 	// CountsBase is whether Size includes the base file. The empty one of a new server is left out.
 	CountsBase bool
 }
@@ -112,10 +124,11 @@ func ParseInfo(text string) (Info, error) {
 			Rewriting:  f.Int("aof_rewrite_in_progress") != 0 || f.Int("aof_rewrite_scheduled") != 0,
 			Failing:    f["aof_last_bgrewrite_status"] == "err" || f["aof_last_write_status"] == "err",
 			Size:       f.Int("aof_current_size") + f.Int("aof_buffer_length"),
+			Buffered:   f.Int("aof_buffer_length"),
 			CountsBase: f.Int("aof_base_size") != 0,
 		},
 	}
-	info.Keys, info.OtherDatabases = f.keys()
+	info.Keys, info.Expiring, info.OtherDatabases = f.keys()
 	// Valkey's redis_version is a constant.
 	if version, isValkey := f["valkey_version"]; isValkey {
 		info.Engine = ParseEngine(Valkey, version)
@@ -123,18 +136,20 @@ func ParseInfo(text string) (Info, error) {
 	return info, nil
 }
 
-func (f Fields) keys() (total int64, otherDatabases []string) {
+func (f Fields) keys() (total, expiring int64, otherDatabases []string) {
 	for name, value := range f {
-		if counts, isDatabase := strings.CutPrefix(value, "keys="); isDatabase && strings.HasPrefix(name, "db") {
-			count, _, _ := strings.Cut(counts, ",")
-			n, _ := strconv.ParseInt(count, 10, 64)
-			if total += n; name != "db0" {
-				otherDatabases = append(otherDatabases, name)
-			}
+		if !strings.HasPrefix(name, "db") || !strings.HasPrefix(value, "keys=") {
+			continue
+		}
+		counts := ParseFields(strings.NewReplacer("=", ":", ",", "\n").Replace(value))
+		total += counts.Int("keys")
+		expiring += counts.Int("expires")
+		if name != "db0" {
+			otherDatabases = append(otherDatabases, name)
 		}
 	}
 	slices.Sort(otherDatabases)
-	return total, otherDatabases
+	return total, expiring, otherDatabases
 }
 
 func (f Fields) memory() Memory {
@@ -153,9 +168,14 @@ func (f Fields) replication() Replication {
 		LinkUp:      f["master_link_status"] == "up",
 		Idle:        time.Duration(max(f.Int("master_last_io_seconds_ago"), 0)) * time.Second,
 	}
+	r.NeedsReplicas = f["min_slaves_good_slaves"] != ""
+	r.GoodReplicas = int(f.Int("min_slaves_good_slaves"))
 	for i := 0; f["slave"+strconv.Itoa(i)] != ""; i++ {
 		host, _, _ := strings.Cut(strings.TrimPrefix(f["slave"+strconv.Itoa(i)], "ip="), ",")
 		r.Followers = append(r.Followers, host)
+		if strings.Contains(f["slave"+strconv.Itoa(i)], ",state=online") {
+			r.OnlineReplicas++
+		}
 	}
 	if seconds, down := f["master_link_down_since_seconds"]; down && seconds != "-1" {
 		r.WasLinked, r.DownFor = true, time.Duration(f.Int("master_link_down_since_seconds"))*time.Second

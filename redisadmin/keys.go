@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	pageKeys = 500
+	pageKeys       = 500
+	maxListedSlots = 128
 	// MIGRATE blocks the source, so keys go in rounds that are sized to take about roundTime.
 	roundTime       = 10 * time.Millisecond
 	firstRoundBytes = 64 << 10
@@ -29,8 +30,23 @@ type page struct {
 
 func (p page) isFull() bool { return len(p.keys) == pageKeys }
 
-// listKeys returns a page for each slot in which the source has keys.
+// listKeys returns a page for each slot in which the source has keys. It asks for few slots at a time where
+// they are large, as their keys' names may be too.
 func (m *mover) listKeys(ctx context.Context, slots SlotSet) (pages []page, err error) {
+	for rest := slots; !rest.IsEmpty(); {
+		var piece SlotSet
+		piece, rest = rest.Split(int(max(min(bulkReplyBytes/4/m.averageSlotBytes(), maxListedSlots), 1)))
+		more, err := m.listPiece(ctx, piece)
+		if err != nil {
+			return nil, err
+		}
+		pages = append(pages, more...)
+	}
+	return pages, nil
+}
+
+func (m *mover) listPiece(ctx context.Context, slots SlotSet) (pages []page, err error) {
+	m.source.expectBulk()
 	replies, err := m.source.all(ctx, perSlot(slots, "GETKEYSINSLOT", strconv.Itoa(pageKeys))...)
 	if err != nil {
 		return nil, err
@@ -48,6 +64,7 @@ func (m *mover) listKeys(ctx context.Context, slots SlotSet) (pages []page, err 
 			measure = append(measure, resp.Command{"MEMORY", "USAGE", key})
 		}
 	}
+	m.source.expectBulk()
 	if replies, err = m.source.conn.Pipeline(ctx, measure...); err != nil {
 		return nil, err
 	}

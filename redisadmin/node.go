@@ -22,6 +22,8 @@ type Node struct {
 	// Strays are slots in which the node holds keys without owning them. Observe leaves it empty,
 	// because looking is costly: see [Admin.FindStrays].
 	Strays SlotSet
+	// Libraries are its function libraries. Observe leaves them out too: see [Admin.ListLibraries].
+	Libraries []Library
 }
 
 // Observe asks the node at an address about itself. A node that is loading its data gives an error.

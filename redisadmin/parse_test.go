@@ -51,9 +51,12 @@ func TestParseTableRejectsDamage(t *testing.T) {
 }
 
 var infos = map[string]Info{
+	"redis_version:7.0.15\nrole:master\nmin_slaves_good_slaves:0\ndb0:keys=5,expires=2,avg_ttl=9\naof_buffer_length:7\n": {
+		Engine: Engine{Redis, 7, 0, 15}, Keys: 5, Expiring: 2, Replication: Replication{NeedsReplicas: true}, AOF: AOF{Size: 7, Buffered: 7},
+	},
 	"# Server\r\nredis_version:6.2.16\r\nrole:master\r\nmaster_replid:aa\r\nmaster_replid2:0000\r\nmaster_repl_offset:9\r\ndb0:keys=3,expires=0\r\n" +
 		"slave0:ip=10.0.0.1,port=6379,state=online\r\nslave1:ip=fd00::2,port=6379,state=wait_bgsave\r\n": {
-		Engine: Engine{Redis, 6, 2, 16}, Keys: 3, Replication: Replication{History: "aa", Offset: 9, Followers: []string{"10.0.0.1", "fd00::2"}},
+		Engine: Engine{Redis, 6, 2, 16}, Keys: 3, Replication: Replication{History: "aa", Offset: 9, Followers: []string{"10.0.0.1", "fd00::2"}, OnlineReplicas: 1},
 	},
 	"redis_version:8.4.1\nrole:slave\nmaster_host:fd00::1\nmaster_link_status:down\nmaster_link_down_since_seconds:4\nmaster_replid2:bb\nloading:1\n": {
 		Engine: Engine{Redis, 8, 4, 1}, Loading: true,

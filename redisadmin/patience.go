@@ -3,7 +3,6 @@ package redisadmin
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strconv"
 	"time"
 
@@ -62,16 +61,7 @@ func (m *mover) awaitHeartbeats(ctx context.Context) error {
 }
 
 func (s contact) nodeTimeout(ctx context.Context) (time.Duration, error) {
-	const name = "cluster-node-timeout"
-	reply, err := s.one(ctx, "CONFIG", "GET", name)
-	if err != nil {
-		return 0, err
-	}
-	fields, err := reply.Fields()
-	if err != nil {
-		return 0, fmt.Errorf("%s: read %s: %w", s.Name, name, err)
-	}
-	timeout, err := fields[name].Int()
+	timeout, err := s.number(ctx, "cluster-node-timeout")
 	return time.Duration(timeout) * time.Millisecond, err
 }
 

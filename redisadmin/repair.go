@@ -2,6 +2,7 @@ package redisadmin
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -79,6 +80,10 @@ func (op Resume) String() string { return "finish moving " + op.Move.String() }
 // Run implements Op.
 func (op Resume) Run(ctx context.Context, a *Admin) error {
 	return a.withMover(ctx, op.Move, op.Cluster, func(m *mover) error {
+		// Some of the keys have moved already, and slots that stay open would block every handover.
+		if err := m.copyFunctions(ctx); err != nil && !errors.Is(err, ErrFunctionConflict) {
+			return err
+		}
 		batch, _ := op.Slots.Split(maxBatchSlots)
 		// A target that was importing when the source failed over has missed the news.
 		if missed := batch.Without(op.sourceSlotsSeenByTarget()); !missed.IsEmpty() {

@@ -3,7 +3,6 @@ package redisadmin
 import (
 	"context"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -38,6 +37,9 @@ func (op Transfer) Run(ctx context.Context, a *Admin) error {
 	// A node that has a job refuses to open slots, so the classic method gets its turn only when none starts.
 	var anyJob atomic.Bool
 	err := each(func(m *mover) error {
+		if err := m.copyFunctions(ctx); err != nil {
+			return err
+		}
 		started, err := m.moveAtomically(ctx, until)
 		anyJob.CompareAndSwap(false, started)
 		return err
@@ -79,35 +81,10 @@ func (a *Admin) withMover(ctx context.Context, move Move, cluster []*Node, use f
 		if m.nodeTimeout, err = source.nodeTimeout(ctx); err != nil {
 			return err
 		}
-		if err := m.copyFunctions(ctx); err != nil {
-			return err
-		}
 		return use(m)
 	})
 	if err != nil {
 		return fmt.Errorf("move slots from %s to %s: %w", move.Source.Name, move.Target.Name, err)
-	}
-	return nil
-}
-
-// copyFunctions gives the target the libraries that it lacks. They do not follow a slot by themselves.
-func (m *mover) copyFunctions(ctx context.Context) error {
-	if m.Source.Info.Libraries == 0 {
-		return nil
-	}
-	reply, err := m.source.one(ctx, "FUNCTION", "LIST", "WITHCODE")
-	if err != nil {
-		return err
-	}
-	libraries, err := records(reply)
-	if err != nil {
-		return fmt.Errorf("list functions: %w", err)
-	}
-	for _, library := range libraries {
-		_, err := m.target.one(ctx, "FUNCTION", "LOAD", library["library_code"])
-		if err != nil && !strings.Contains(err.Error(), "already exists") {
-			return fmt.Errorf("copy library %s: %w", library["library_name"], err)
-		}
 	}
 	return nil
 }
