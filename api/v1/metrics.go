@@ -12,6 +12,7 @@ type Metrics struct {
 	Image string `json:"image,omitempty"`
 
 	// The resources of its container.
+	// +kubebuilder:validation:XValidation:rule="(!has(dyn(self).limits) || dyn(self).limits.all(k, !string(dyn(self).limits[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})'))) && (!has(dyn(self).requests) || dyn(self).requests.all(k, !string(dyn(self).requests[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))",message="the exponent of a quantity must be a whole number below 100: write one such as 500m, 2 or 1Gi"
 	// +optional
 	Resources corev1.ResourceRequirements `json:"resources,omitzero"`
 }

@@ -21,8 +21,8 @@ const (
 
 // Annotations by which a person asks something of the operator.
 const (
-	// AnnotationAcceptDataLoss on a RedisCluster allows the slots of lost shards to be served again, empty.
-	// Its value lists the nodes that the Degraded condition names, so it never covers a later loss.
+	// AnnotationAcceptDataLoss on a RedisCluster allows the slots of lost shards to be served again, empty, or
+	// a shard to go on with fewer keys. Its value is status.loss.consent, so it never covers a later loss.
 	AnnotationAcceptDataLoss = "slotkeeper.dev/accept-data-loss"
 	// AnnotationPromote on a pod makes it its shard's primary, for as long as the pod lasts. Its value is
 	// a time in RFC 3339, and the latest in a shard wins.
@@ -31,6 +31,16 @@ const (
 	AnnotationRestart = "slotkeeper.dev/restart"
 	// AnnotationDiscard on a RedisBackup, with the value "true", has its files removed, and then itself.
 	AnnotationDiscard = "slotkeeper.dev/discard"
+)
+
+// Annotations that the operator writes, so that a resource which comes back without its status is known again.
+const (
+	// AnnotationFormed on a RedisCluster says that it has served. Without it, one with no volumes starts empty.
+	AnnotationFormed = "slotkeeper.dev/formed"
+	// AnnotationStored on a RedisBackup says where its files are. Without it, one with no status is taken anew.
+	AnnotationStored = "slotkeeper.dev/stored"
+	// AnnotationScheduleUID on a RedisBackupSchedule and its backups is the UID that the schedule first had.
+	AnnotationScheduleUID = "slotkeeper.dev/schedule-uid"
 )
 
 // The types of a RedisCluster's conditions.

@@ -78,6 +78,7 @@ type RedisClusterSpec struct {
 
 	// The resources of the redis container. A memory limit also sets maxmemory, unless config does, to two
 	// thirds of what is left after 32 MiB for the agent. Changing it rolls the pods.
+	// +kubebuilder:validation:XValidation:rule="(!has(dyn(self).limits) || dyn(self).limits.all(k, !string(dyn(self).limits[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})'))) && (!has(dyn(self).requests) || dyn(self).requests.all(k, !string(dyn(self).requests[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))",message="the exponent of a quantity must be a whole number below 100: write one such as 500m, 2 or 1Gi"
 	// +optional
 	Resources corev1.ResourceRequirements `json:"resources,omitzero"`
 
@@ -91,6 +92,15 @@ type RedisClusterSpec struct {
 	// +kubebuilder:validation:MaxProperties=256
 	// +optional
 	Config map[string]apiextensionsv1.JSON `json:"config,omitempty"`
+
+	// How long a script or function may keep a server from answering. Then it is killed or, if it has
+	// written, the server is ended without saving and a replica takes over. 0s lets it run.
+	// +kubebuilder:default="30s"
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:XValidation:rule="self.matches('^([0-9]{1,5}(h|m|s))+$')",message="write a duration in hours, minutes or seconds, such as 2m or 0s"
+	// +optional
+	ScriptTimeout *metav1.Duration `json:"scriptTimeout,omitempty"`
 
 	// How clients log in.
 	// +kubebuilder:default={}
@@ -130,6 +140,9 @@ type RedisClusterSpec struct {
 	// Stops the operator from changing anything. It goes on reporting status.
 	// +optional
 	Paused bool `json:"paused,omitempty"`
+
+	// Unreadable is not stored. It names a value that the stored spec has, and that decoding had to leave out.
+	Unreadable string `json:"-"`
 }
 
 // PersistenceMode is the form in which data is kept on disk.

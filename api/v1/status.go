@@ -52,7 +52,7 @@ type RedisClusterStatus struct {
 	// +optional
 	Migration *MigrationStatus `json:"migration,omitempty"`
 
-	// Present while slots whose every copy is gone wait for a person's word.
+	// Present while a loss of data waits for a person's word.
 	// +optional
 	Loss *LossStatus `json:"loss,omitempty"`
 
@@ -88,6 +88,45 @@ type ShardStatus struct {
 	// The primary's slots, such as 0-4095,8192.
 	// +optional
 	Slots string `json:"slots,omitempty"`
+
+	// How many keys the shard's files are known to have held. A return with fewer is reported.
+	// +optional
+	Saved *SavedKeys `json:"saved,omitempty"`
+
+	// Present from when the shard has come back with less than it held, until that is accepted.
+	// +optional
+	Shortfall *Shortfall `json:"shortfall,omitempty"`
+}
+
+// SavedKeys is a count of the keys in a primary's files. It follows a large change at once, and a small one
+// within a minute.
+type SavedKeys struct {
+	// The number of keys that have no expiry time.
+	// +required
+	Keys int64 `json:"keys"`
+
+	// When the files held them.
+	// +required
+	At metav1.Time `json:"at"`
+
+	// The primary's node ID.
+	// +required
+	Node string `json:"node"`
+
+	// Names the copy with which the primary began, once that has been checked.
+	// +optional
+	Origin string `json:"origin,omitempty"`
+}
+
+// Shortfall is a shard's return with less than it held.
+type Shortfall struct {
+	// The numbers, and the damaged files if any are known.
+	// +required
+	Message string `json:"message"`
+
+	// The value of the annotation slotkeeper.dev/accept-data-loss that accepts it.
+	// +required
+	Consent string `json:"consent"`
 }
 
 // MigrationStatus is the progress of a change in the number of shards.
@@ -107,11 +146,16 @@ type MigrationStatus struct {
 
 // LossStatus is a loss of data that has not been accepted.
 type LossStatus struct {
-	// The slots that are lost, such as 0-5460.
+	// Whether shards have lost only some of their keys, as the Degraded condition says.
+	// +optional
+	Partial bool `json:"partial,omitempty"`
+
+	// The slots that are lost, such as 0-5460. It is empty for a partial loss.
 	// +required
 	Slots string `json:"slots"`
 
-	// The value of the annotation slotkeeper.dev/accept-data-loss that lets them be served again, empty.
+	// The value of the annotation slotkeeper.dev/accept-data-loss that lets them be served again, empty, or
+	// that accepts a partial loss.
 	// +required
 	Consent string `json:"consent"`
 }

@@ -30,6 +30,8 @@ spec:
           valueFrom: {fieldRef: {fieldPath: metadata.name}}
         - name: POD_NAMESPACE
           valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+        - name: GOMEMLIMIT # collect garbage early, and not be killed for it
+          value: 900MiB
         ports:
         - {name: metrics, containerPort: 8080}
         - {name: health, containerPort: 8081}
@@ -42,6 +44,7 @@ spec:
           timeoutSeconds: 5
         resources:
           requests: {cpu: 50m, memory: 64Mi}
+          limits: {memory: 1Gi}
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true

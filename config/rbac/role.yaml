@@ -7,6 +7,12 @@ rules:
 - apiGroups:
   - ""
   resources:
+  - events
+  verbs:
+  - list
+- apiGroups:
+  - ""
+  resources:
   - nodes
   verbs:
   - list
@@ -124,4 +130,5 @@ rules:
   verbs:
   - get
   - list
+  - patch
   - watch

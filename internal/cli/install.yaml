@@ -779,6 +779,12 @@ spec:
                           More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
                         type: object
                     type: object
+                    x-kubernetes-validations:
+                    - message: 'the exponent of a quantity must be a whole number
+                        below 100: write one such as 500m, 2 or 1Gi'
+                      rule: (!has(dyn(self).limits) || dyn(self).limits.all(k, !string(dyn(self).limits[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))
+                        && (!has(dyn(self).requests) || dyn(self).requests.all(k,
+                        !string(dyn(self).requests[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))
                 type: object
               networkPolicy:
                 description: |-
@@ -1057,6 +1063,11 @@ spec:
                       More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
                     type: object
                 type: object
+                x-kubernetes-validations:
+                - message: 'the exponent of a quantity must be a whole number below
+                    100: write one such as 500m, 2 or 1Gi'
+                  rule: (!has(dyn(self).limits) || dyn(self).limits.all(k, !string(dyn(self).limits[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))
+                    && (!has(dyn(self).requests) || dyn(self).requests.all(k, !string(dyn(self).requests[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))
               restore:
                 description: |-
                   Fills a new cluster from a backup, an RDB file or a running server. It happens once, and clients are
@@ -1189,6 +1200,17 @@ spec:
                 - message: 'storage and path go together: path is the backup''s folder,
                     or an .rdb file'
                   rule: has(self.storage) == has(self.path)
+              scriptTimeout:
+                default: 30s
+                description: |-
+                  How long a script or function may keep a server from answering. Then it is killed or, if it has
+                  written, the server is ended without saving and a replica takes over. 0s lets it run.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: write a duration in hours, minutes or seconds, such as
+                    2m or 0s
+                  rule: self.matches('^([0-9]{1,5}(h|m|s))+$')
               shards:
                 default: 3
                 description: |-
@@ -1318,15 +1340,20 @@ spec:
                 format: date-time
                 type: string
               loss:
-                description: Present while slots whose every copy is gone wait for
-                  a person's word.
+                description: Present while a loss of data waits for a person's word.
                 properties:
                   consent:
-                    description: The value of the annotation slotkeeper.dev/accept-data-loss
-                      that lets them be served again, empty.
+                    description: |-
+                      The value of the annotation slotkeeper.dev/accept-data-loss that lets them be served again, empty, or
+                      that accepts a partial loss.
                     type: string
+                  partial:
+                    description: Whether shards have lost only some of their keys,
+                      as the Degraded condition says.
+                    type: boolean
                   slots:
-                    description: The slots that are lost, such as 0-5460.
+                    description: The slots that are lost, such as 0-5460. It is empty
+                      for a partial loss.
                     type: string
                 required:
                 - consent
@@ -1439,6 +1466,46 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    saved:
+                      description: How many keys the shard's files are known to have
+                        held. A return with fewer is reported.
+                      properties:
+                        at:
+                          description: When the files held them.
+                          format: date-time
+                          type: string
+                        keys:
+                          description: The number of keys that have no expiry time.
+                          format: int64
+                          type: integer
+                        node:
+                          description: The primary's node ID.
+                          type: string
+                        origin:
+                          description: Names the copy with which the primary began,
+                            once that has been checked.
+                          type: string
+                      required:
+                      - at
+                      - keys
+                      - node
+                      type: object
+                    shortfall:
+                      description: Present from when the shard has come back with
+                        less than it held, until that is accepted.
+                      properties:
+                        consent:
+                          description: The value of the annotation slotkeeper.dev/accept-data-loss
+                            that accepts it.
+                          type: string
+                        message:
+                          description: The numbers, and the damaged files if any are
+                            known.
+                          type: string
+                      required:
+                      - consent
+                      - message
+                      type: object
                     slots:
                       description: The primary's slots, such as 0-4095,8192.
                       type: string
@@ -1519,6 +1586,12 @@ metadata:
     app.kubernetes.io/name: slotkeeper
   name: slotkeeper
 rules:
+- apiGroups:
+  - ""
+  resources:
+  - events
+  verbs:
+  - list
 - apiGroups:
   - ""
   resources:
@@ -1639,6 +1712,7 @@ rules:
   verbs:
   - get
   - list
+  - patch
   - watch
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -1742,6 +1816,8 @@ spec:
           valueFrom:
             fieldRef:
               fieldPath: metadata.namespace
+        - name: GOMEMLIMIT
+          value: 900MiB
         image: slotkeeper:latest
         livenessProbe:
           httpGet:
@@ -1761,6 +1837,8 @@ spec:
           periodSeconds: 2
           timeoutSeconds: 5
         resources:
+          limits:
+            memory: 1Gi
           requests:
             cpu: 50m
             memory: 64Mi

@@ -15,7 +15,9 @@ import (
 )
 
 // corrections are the new rules on old fields, by message. Each refuses only what has never worked.
-var corrections = []string{}
+var corrections = []string{
+	"the exponent of a quantity must be a whole number below 100: write one such as 500m, 2 or 1Gi",
+}
 
 // schemaFacts is a set of CRDs, as statements that can be compared.
 type schemaFacts struct {
