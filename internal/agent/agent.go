@@ -3,6 +3,7 @@ package agent
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -35,15 +36,37 @@ type agent struct {
 // state is what the agent's goroutines share.
 type state struct {
 	agentapi.Status
+	life
+	// servedAt is when a server was last seen serving slots.
+	servedAt time.Time
+	// expected is what the next or the present server must load.
+	expected datadir.Expectation
+	// shortCopy is set from when a primary has loaded less than that, until a server goes on with it.
+	shortCopy *agentapi.Copy
+	// mayLeadShort is the operator's word that a primary may.
+	mayLeadShort bool
+}
+
+// life is what is known of one run of the server. It lasts until the next begins.
+type life struct {
 	// server is nil while none runs.
 	server *process
-	// answeredAt is when the server last gave any reply; servedAt when it was last seen serving slots.
-	answeredAt, servedAt time.Time
-	// node is its last answer, or nil if it gave none.
-	node *redisadmin.Node
+	// answeredAt is when it last gave any reply.
+	answeredAt time.Time
+	// node is its answer to the last question, or nil. lastNode is the last answer that it did give.
+	node, lastNode *redisadmin.Node
+	lastNodeAt     time.Time
+	// counted is whether the keys that it loaded have been counted.
+	counted bool
 	// landmark tells, after a crash, how much of what the server took is in its append-only file.
 	landmark datadir.Landmark
+	// unlinkedAt is when it was last seen as a replica with no link. pastFullSyncs led to a link that lasted.
+	unlinkedAt    time.Time
+	pastFullSyncs int
 }
+
+// wasLeading reports whether the server was the primary of some keys when it last answered.
+func (l life) wasLeading() bool { return l.lastNode != nil && leads(&l.lastNode.Table) }
 
 // Run looks after the server until the context ends, then stops it safely.
 func Run(ctx context.Context, options Options) error {
@@ -63,14 +86,21 @@ func Run(ctx context.Context, options Options) error {
 		if ctx.Err() != nil {
 			break
 		}
+		err = a.noteEnd(err)
 		slog.Error("The server is not running", "cause", err)
-		if served { // a crash: every moment counts, for a replica may have to take over
-			backoff, a.triedMending = 0, false
+		a.publishSetAside()
+		if served {
+			a.triedMending = false
+		}
+		// After a primary's crash every moment counts, for a replica may have to take over.
+		last := a.snapshot()
+		if served && (last.wasLeading() || last.Health.Crashes <= quickRestarts) || errors.Is(err, errShortfall) {
+			backoff = 0
 			continue
 		}
 		a.update(func(s *state) { s.Phase, s.Problem = agentapi.Failed, err.Error() })
 		wait.For(ctx, backoff)
-		backoff = min(2*backoff+100*time.Millisecond, 10*time.Second)
+		backoff = min(2*backoff+100*time.Millisecond, maxBackoff)
 	}
 	return nil
 }
@@ -99,48 +129,26 @@ func (a *agent) runServer(ctx context.Context) (served bool, err error) {
 		return false, err
 	}
 	a.update(func(s *state) {
-		s.server, s.answeredAt, s.landmark = server, time.Now(), datadir.Landmark{}
+		s.life = life{server: server, answeredAt: time.Now()}
 		s.Phase, s.Problem, s.HoldToken = agentapi.Starting, "", ""
 	})
-	served = a.watch(ctx, server, tuner)
+	w := a.newWatcher(server, tuner)
+	err = w.watch(ctx)
 	if ctx.Err() != nil {
-		a.stop(context.WithoutCancel(ctx), server)
+		w.stop(context.WithoutCancel(ctx))
 	}
-	a.update(func(s *state) { s.server, s.node = nil, nil })
-	if !served && ctx.Err() == nil {
+	a.update(func(s *state) {
+		s.server, s.node, s.Origin, s.Saved = nil, nil, nil, agentapi.KeyCount{}
+		s.Health.Script, s.Health.RefusesWrites = "", false
+	})
+	switch {
+	case err != nil:
+		return false, err
+	case !w.served && ctx.Err() == nil:
 		return false, a.mend(ctx, engine, server)
+	default:
+		return w.served, server.failure()
 	}
-	return served, server.failure()
-}
-
-// watch keeps the records and the configuration of a server current, until it or the context ends.
-func (a *agent) watch(ctx context.Context, server *process, tuner *tuner) (served bool) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	go func() {
-		select {
-		case <-server.ended:
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
-	recorder := recorder{dir: a.dir}
-	for ctx.Err() == nil {
-		interval := 50 * time.Millisecond
-		if node, err := a.sample(ctx); err == nil {
-			served = true
-			if mark, ok := a.dir.Landmark(node.Info); ok {
-				a.update(func(s *state) { s.landmark = mark })
-			}
-			warn("record the state of the data", recorder.record(node, a.snapshot().Copy))
-			warn("apply the settings", tuner.tune(ctx, node))
-			if interval = time.Second; tuner.newborn {
-				interval = quickSampling
-			}
-		}
-		wait.For(ctx, interval)
-	}
-	return served
 }
 
 func (a *agent) update(change func(*state)) {

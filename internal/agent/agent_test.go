@@ -11,7 +11,7 @@ import (
 
 func TestSafeMaxmemory(t *testing.T) {
 	for limit, want := range map[int64]int64{32 << 20: 8 << 20, 512 << 20: 320 << 20, 3104 << 20: 2 << 30} {
-		if got := safeMaxmemory(limit); got != want {
+		if got := agentapi.SafeMaxmemory(limit); got != want {
 			t.Errorf("a limit of %d gives %d, want %d", limit, got, want)
 		}
 	}
@@ -20,12 +20,12 @@ func TestSafeMaxmemory(t *testing.T) {
 func TestOnlyALongSilenceFailsTheLivenessProbe(t *testing.T) {
 	now := time.Now()
 	for name, tt := range map[string]struct {
-		state state
+		state life
 		alive bool
 	}{
-		"held":    {state{}, true},
-		"loading": {state{server: &process{}, answeredAt: now.Add(-time.Minute)}, true},
-		"hung":    {state{server: &process{}, answeredAt: now.Add(-time.Hour)}, false},
+		"held":    {life{}, true},
+		"loading": {life{server: &process{}, answeredAt: now.Add(-time.Minute)}, true},
+		"hung":    {life{server: &process{}, answeredAt: now.Add(-time.Hour)}, false},
 	} {
 		if err := tt.state.checkAlive(now); (err == nil) != tt.alive {
 			t.Errorf("%s: %v", name, err)

@@ -25,20 +25,16 @@ func defaults(mode v1.PersistenceMode, memoryLimit int64) redisconf.Config {
 		// One shard's trouble should not stop the others.
 		"cluster-require-full-coverage": word("no"),
 		"repl-diskless-sync-delay":      word("0"),
+		// The server would cut the file itself, also at a damaged length in its middle. The agent keeps the original.
+		"aof-load-truncated": word("no"),
 	}
 	if mode == v1.PersistenceRDB {
 		config["save"] = redisconf.Value{{"3600", "1"}, {"300", "100"}, {"60", "10000"}}
 	}
 	if memoryLimit > 0 {
-		config["maxmemory"] = word(strconv.FormatInt(safeMaxmemory(memoryLimit), 10))
+		config["maxmemory"] = word(strconv.FormatInt(agentapi.SafeMaxmemory(memoryLimit), 10))
 	}
 	return config
-}
-
-// safeMaxmemory leaves room for the agent, for buffers, and for the pages that a save copies.
-func safeMaxmemory(limit int64) int64 {
-	const agentMemory = 32 << 20
-	return max((limit-agentMemory)/3*2, limit/4)
 }
 
 // fixed returns the settings that the operator owns, and that the agent keeps as they are.

@@ -11,6 +11,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/datadir"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -24,17 +25,22 @@ func (a *agent) awaitSafeStart(ctx context.Context, settings agentapi.Settings) 
 		return nil, err
 	}
 	if !leads(table) && (table != nil || held.Grade == agentapi.NoData) {
-		return table, nil
+		return table, a.checkVolume() // a replica that cannot write ends at its primary's first command
 	}
 	follow, err := a.hold(ctx, settings, table, held)
 	if err == nil && follow == nil && held.Grade == agentapi.NoData {
 		a.update(func(s *state) { s.EmptiedAt = time.Now() })
 	}
 	if err != nil || follow == nil {
+		a.update(func(s *state) { s.mayLeadShort = held.Shortfall != nil })
+		_ = a.checkVolume() // for the status: a primary may still serve reads
 		return table, err
 	}
 	slog.Info("Starting as a replica", "primary", follow.ID)
 	a.update(func(s *state) { s.Claim = nil })
+	if err := a.checkVolume(); err != nil {
+		return nil, err
+	}
 	if table != nil {
 		if _, known := table.Find(follow.ID); known {
 			if err := a.dir.Demote(*follow); err != nil {
@@ -43,8 +49,9 @@ func (a *agent) awaitSafeStart(ctx context.Context, settings agentapi.Settings) 
 			return a.dir.Identity()
 		}
 	}
-	a.update(func(s *state) { s.NodeID, s.Copy = "", agentapi.Copy{} })
-	return nil, a.dir.StartOver()
+	a.update(func(s *state) { s.NodeID, s.Copy, s.expected = "", agentapi.Copy{}, datadir.Expectation{} })
+	defer a.publishSetAside()
+	return nil, a.dir.StartOver("another member leads the shard, and nodes.conf does not know it")
 }
 
 // leads reports whether a node is the primary of some keys. A new shard has those before it owns a slot.
@@ -54,25 +61,33 @@ func leads(table *redisadmin.Table) bool {
 
 // inspect reads the volume, and publishes what it finds.
 func (a *agent) inspect(settings agentapi.Settings) (table *redisadmin.Table, held agentapi.Copy, err error) {
+	defer a.publishSetAside()
+	warn("make room", errors.Join(a.dir.DropUnfinished(), a.dir.PruneSetAside()))
 	persistent := settings.Persistence != v1.PersistenceNone
 	if !persistent {
 		err = a.dir.DropSnapshot()
 	}
 	table, tableErr := a.dir.Identity()
-	held, dataErr := a.dir.Inspect()
+	held, expected, dataErr := a.dir.Inspect()
 	if err := errors.Join(err, tableErr, dataErr); err != nil {
-		return nil, held, fmt.Errorf("inspect %s: %w", a.dir, err)
+		return nil, held, errors.Join(fmt.Errorf("inspect %s: %w", a.dir, err), a.checkVolume())
 	}
 	// Invariant 4: a primary whose data is gone must not serve its slots empty. As a new node it cannot.
 	if persistent && leads(table) && a.dir.AOFPath() == "" && !a.dir.HasSnapshot() {
 		slog.Error("This primary's data files are gone, so it starts as a new node")
-		table, err = nil, a.dir.StartOver()
+		table, err = nil, a.dir.StartOver("the primary has no data files")
+	}
+	if held.Grade == agentapi.NoData {
+		expected = datadir.Expectation{}
+	} else if short := a.snapshot().shortCopy; short != nil {
+		held = *short
 	}
 	var claim *agentapi.Claim
 	if leads(table) {
 		claim, held = a.weigh(table, held)
 	}
 	a.update(func(s *state) {
+		s.expected = expected
 		if s.Inspected, s.NodeID, s.Claim, s.Copy = true, "", claim, held; table != nil {
 			s.NodeID = table.Self.ID
 		}
@@ -103,7 +118,11 @@ func (a *agent) hold(ctx context.Context, settings agentapi.Settings, table *red
 		objection := errors.New("there is data but no nodes.conf")
 		if table != nil {
 			var follow *agentapi.Leader
-			if follow, objection = a.findSuccessor(ctx, settings, table, held); objection == nil {
+			follow, objection = a.findSuccessor(ctx, settings, table, held)
+			if objection == nil && follow == nil && held.Shortfall != nil {
+				objection = errShortfall // only the operator knows what the other volumes may hold
+			}
+			if objection == nil {
 				return follow, nil
 			}
 		}

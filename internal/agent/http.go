@@ -57,8 +57,8 @@ func answerProbe(w http.ResponseWriter, objection error) {
 }
 
 // checkAlive objects only to what a restart of the container would cure.
-func (s state) checkAlive(now time.Time) error {
-	if silence := now.Sub(s.answeredAt); s.server != nil && silence > hungAfter {
+func (l life) checkAlive(now time.Time) error {
+	if silence := now.Sub(l.answeredAt); l.server != nil && silence > hungAfter {
 		return fmt.Errorf("the server has not answered for %s", silence.Round(time.Second))
 	}
 	return nil

@@ -1,15 +1,14 @@
 package agent
 
 import (
-	"bufio"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"regexp"
-	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 )
@@ -19,7 +18,10 @@ type process struct {
 	cmd *exec.Cmd
 	log logTail
 	// ended is closed once the server and its children are gone, and all its output has been read.
-	ended chan struct{}
+	ended     chan struct{}
+	startedAt time.Time
+	// oomKills is the container's count as it started.
+	oomKills string
 }
 
 // start runs a server. The configuration goes through standard input, because it holds a password.
@@ -30,6 +32,7 @@ func (e engine) start(config redisconf.Config, output io.Writer) (*process, erro
 	}
 	defer logWriter.Close()
 	p := &process{cmd: exec.Command(e.path, "-"), ended: make(chan struct{})} //nolint:noctx // it must outlive a cancelled context, to stop in order
+	p.startedAt, p.oomKills = time.Now(), oomKills()
 	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = strings.NewReader(config.Render()), logWriter, logWriter
 	startInOwnGroup(p.cmd)
 	if err := p.cmd.Start(); err != nil {
@@ -58,14 +61,20 @@ func (p *process) kill() {
 
 // failure says why a server that has ended did so.
 func (p *process) failure() error {
-	if !p.cmd.ProcessState.Exited() {
+	switch exited, diskError := p.cmd.ProcessState.Exited(), p.log.highlights().diskError; {
+	case !exited && oomKills() != p.oomKills:
+		return errOutOfMemory
+	case diskError != "":
+		return fmt.Errorf("the server ended by %s, after: %s", p.cmd.ProcessState, diskError)
+	case !exited:
 		return fmt.Errorf("the server ended by %s", p.cmd.ProcessState)
+	default:
+		return fmt.Errorf("the server ended: %s", p.lastWords())
 	}
-	return fmt.Errorf("the server ended: %s", p.lastWords())
 }
 
 func (p *process) lastWords() string {
-	for _, telling := range []*regexp.Regexp{newerFormat, moduleFailure, tlsFailure, anyLine} {
+	for _, telling := range []*regexp.Regexp{newerFormat, wrongSignature, moduleFailure, tlsFailure, damagedData, anyLine} {
 		if line := p.log.find(telling); line != "" {
 			return line
 		}
@@ -73,51 +82,11 @@ func (p *process) lastWords() string {
 	return p.cmd.ProcessState.String()
 }
 
-// What the engines write in their logs.
-var (
-	linePrefix    = regexp.MustCompile(`^\d+:[MSCX] \d+ \w+ \d+ [\d:.]+ . `)
-	anyLine       = regexp.MustCompile(`\S`)
-	newerFormat   = regexp.MustCompile(`Can't handle RDB format version|Wrong signature trying to load DB|Unknown command .* reading the append only file|contains (AUX )?module data`)
-	moduleFailure = regexp.MustCompile(`Module .* (failed to load|initialization failed)`)
-	tlsFailure    = regexp.MustCompile(`Invalid tls-protocols|Failed to configure cipher`)
-	syncFailure   = regexp.MustCompile(newerFormat.String() + `|No space left on device`)
-	damagedNodes  = regexp.MustCompile(`corrupted cluster config file`)
-	damagedData   = regexp.MustCompile(`Bad file format reading the append only|Unexpected end of file reading the append only|` +
-		`Invalid AOF manifest|FATAL AOF MANIFEST|append log file .* doesn't exist|is not the last file|` +
-		`Short read or OOM loading DB|Wrong RDB checksum|Internal error in RDB reading|Unexpected EOF reading RDB`)
-)
-
-// logTail remembers the last lines of a server's log.
-type logTail struct {
-	mu    sync.Mutex
-	lines []string
-}
-
-func (t *logTail) follow(log io.Reader, output io.Writer) {
-	const kept = 60
-	for in := bufio.NewReader(log); ; {
-		line, err := in.ReadString('\n')
-		// Invariant 8: a server that rejects a line of its configuration repeats it, password and all.
-		if !strings.HasPrefix(line, ">>> ") {
-			_, _ = io.WriteString(output, line)
-			t.mu.Lock()
-			t.lines = append(t.lines[max(len(t.lines)-kept, 0):], linePrefix.ReplaceAllString(strings.TrimSpace(line), ""))
-			t.mu.Unlock()
-		}
-		if err != nil {
-			return
-		}
+func (p *process) hasEnded() bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
 	}
-}
-
-// find returns the latest line that matches, or "".
-func (t *logTail) find(pattern *regexp.Regexp) string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, line := range slices.Backward(t.lines) {
-		if pattern.MatchString(line) {
-			return line
-		}
-	}
-	return ""
 }

@@ -2,11 +2,11 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"net"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
-	"github.com/slotkeeper/slotkeeper/internal/datadir"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -15,7 +15,11 @@ const (
 	sampleTimeout = 700 * time.Millisecond
 	// quickSampling is the interval while a change is awaited.
 	quickSampling = 200 * time.Millisecond
+	// steadyLinkAfter is how long a replica must stay linked for its earlier syncs to be forgotten.
+	steadyLinkAfter = 30 * time.Second
 )
+
+var errShortfall = errors.New("the server has loaded less than its files were known to hold")
 
 func dialSocket(ctx context.Context, path string) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "unix", path)
@@ -27,6 +31,10 @@ func (a *agent) sample(ctx context.Context) (*redisadmin.Node, error) {
 	defer cancel()
 	server := a.snapshot().server
 	node, err := a.local.Observe(ctx, "the server", agentapi.Socket)
+	var progress agentapi.Progress
+	if resp.ErrorCode(err) == "LOADING" || err == nil && isAtLongWork(node.Info) {
+		progress = a.readProgress(ctx)
+	}
 	now := time.Now()
 	a.update(func(s *state) {
 		if server == nil || s.server != server { // the answer is from a server that has ended
@@ -34,26 +42,91 @@ func (a *agent) sample(ctx context.Context) (*redisadmin.Node, error) {
 		}
 		if err == nil || resp.ErrorCode(err) != "" {
 			s.answeredAt = now
+			s.Health.Progress = progress
 		}
-		if s.node = nil; err != nil {
-			return
-		}
-		s.node = node
-		if s.Phase == agentapi.Starting {
-			s.Phase = agentapi.Running
-		}
-		if leads(&node.Table) && node.Serving {
-			s.servedAt = now
-		}
-		s.NodeID, s.Claim, s.Copy, s.Problem = node.ID, nil, copyInMemory(node, s.Copy, now), ""
-		if link := node.Info.Replication; link.IsReplica && !link.LinkUp {
-			s.Problem = server.log.find(syncFailure)
-		}
-		if s.Problem != "" && node.Info.Keys == 0 { // it emptied itself for a sync that then failed
-			s.Copy = agentapi.Copy{}
+		s.node = nil
+		if err == nil {
+			err = s.takeAnswer(node, now)
 		}
 	})
 	return node, err
+}
+
+func isAtLongWork(info redisadmin.Info) bool {
+	return info.Saving || info.AOF.Rewriting || info.Replication.IsReplica && !info.Replication.LinkUp
+}
+
+func (a *agent) readProgress(ctx context.Context) agentapi.Progress {
+	reply, _ := a.local.Pool(agentapi.Socket).Do(ctx, "INFO") // with no answer, no progress is known
+	text, _ := reply.Text()
+	fields := redisadmin.ParseFields(text)
+	return agentapi.Progress{
+		LoadedBytes:   fields.Int("loading_loaded_bytes"),
+		ReceivedBytes: fields.Int("master_sync_read_bytes"),
+		SavedKeys:     fields.Int("current_save_keys_processed"),
+	}
+}
+
+// takeAnswer returns errShortfall, and changes nothing else, for a primary that must not go on with what it has loaded.
+func (s *state) takeAnswer(node *redisadmin.Node, now time.Time) error {
+	if !s.counted {
+		if err := s.count(node, now); err != nil {
+			return err
+		}
+	}
+	wasLinked := s.lastNode != nil && s.lastNode.Info.Replication.LinkUp
+	switch {
+	case !leads(&node.Table):
+		s.Origin = nil
+	case !s.wasLeading() && !wasLinked && s.Copy.Grade != agentapi.NoData:
+		s.Origin = new(s.Copy)
+	}
+	s.node, s.lastNode, s.lastNodeAt = node, node, now
+	if s.Phase == agentapi.Starting {
+		s.Phase = agentapi.Running
+	}
+	if leads(&node.Table) && node.Serving {
+		s.servedAt = now
+	}
+	s.NodeID, s.Claim, s.Health.Script = node.ID, nil, ""
+	s.Copy = copyInMemory(node, s.Copy, now)
+	s.takeLink(node.Info, now)
+	return nil
+}
+
+// count compares what the server has loaded with what its files were known to hold.
+func (s *state) count(node *redisadmin.Node, now time.Time) error {
+	s.Copy.Keys = node.Info.LastingKeys()
+	if found := s.expected.Check(s.Copy.Keys, now); found != nil && s.Copy.Shortfall == nil {
+		s.Copy.Shortfall = found
+		s.Copy.Grade = min(s.Copy.Grade, agentapi.Partial)
+	}
+	if s.Copy.Shortfall != nil && leads(&node.Table) && !s.mayLeadShort {
+		s.shortCopy = new(s.Copy)
+		return errShortfall
+	}
+	s.counted, s.shortCopy, s.mayLeadShort = true, nil, false
+	return nil
+}
+
+// takeLink notes what keeps the server from copying its primary, or its replicas from copying it.
+func (s *state) takeLink(info redisadmin.Info, now time.Time) {
+	log, link := &s.server.log, info.Replication
+	s.Problem, s.Health.LinkError = "", ""
+	if link.IsReplica && !link.LinkUp {
+		s.Problem = log.find(syncFailure)
+		s.Health.LinkError = log.find(linkFailure)
+		s.unlinkedAt = now
+	}
+	if s.Problem != "" && info.Keys == 0 { // it emptied itself for a sync that then failed
+		s.Copy = agentapi.Copy{}
+	}
+	fullSyncs := log.highlights().fullSyncs
+	if now.Sub(s.unlinkedAt) > steadyLinkAfter {
+		s.pastFullSyncs = fullSyncs
+	}
+	s.Health.FullSyncs = fullSyncs - s.pastFullSyncs
+	s.Health.DroppedReplica = log.lastDroppedReplica()
 }
 
 // recentSample lets those who wait for the same change share their questions.
@@ -72,30 +145,7 @@ func copyInMemory(node *redisadmin.Node, before agentapi.Copy, now time.Time) ag
 		return before
 	}
 	return agentapi.Copy{
-		Grade: agentapi.Whole, Live: true, At: now.Add(-r.DownFor),
+		Grade: agentapi.Whole, Live: true, At: now.Add(-r.DownFor), Keys: node.Info.LastingKeys(),
 		History: r.History, PreviousHistory: r.PreviousHistory, Offset: r.Offset,
 	}
-}
-
-// recorder keeps the records on the volume that a later start goes by.
-type recorder struct {
-	dir  datadir.Dir
-	last agentapi.Copy
-}
-
-// recordAtLeastEvery bounds how old a record's time gets while no writes come.
-const recordAtLeastEvery = 30 * time.Second
-
-func (r *recorder) record(node *redisadmin.Node, held agentapi.Copy) error {
-	if err := r.dir.BackUpIdentity(); err != nil {
-		return err
-	}
-	sameHistory := held.History == r.last.History || held.PreviousHistory == r.last.History
-	unchanged := held.History == r.last.History && held.Offset == r.last.Offset && held.At.Sub(r.last.At) < recordAtLeastEvery
-	// After a full sync the files hold the old data, until the append-only file has been written anew.
-	if unchanged || !sameHistory && node.Info.Replication.IsReplica && node.Info.AOF.Rewriting {
-		return nil
-	}
-	r.last = held
-	return r.dir.Record(held)
 }

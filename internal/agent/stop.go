@@ -12,6 +12,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
+	"github.com/slotkeeper/slotkeeper/resp"
 )
 
 // lingerTime is how long a node that has served slots goes on redirecting clients before it stops. Once
@@ -20,46 +21,60 @@ const lingerTime = 3 * time.Second
 
 // stop ends the server without losing a write. It takes at most half the grace period to hand over,
 // which leaves the rest for saving.
-func (a *agent) stop(ctx context.Context, server *process) {
-	a.update(func(s *state) { s.Phase = agentapi.Stopping })
-	patience, cancel := context.WithTimeout(ctx, a.Grace/2)
+func (w *watcher) stop(ctx context.Context) {
+	w.update(func(s *state) { s.Phase = agentapi.Stopping })
+	patience, cancel := context.WithTimeout(ctx, w.Grace/2)
 	defer cancel()
-	if a.stepDown(patience, server) {
-		wait.For(patience, time.Until(a.snapshot().servedAt.Add(lingerTime)))
+	if w.stepDown(patience) {
+		wait.For(patience, time.Until(w.snapshot().servedAt.Add(lingerTime)))
 	}
 	// No write may come after the last record.
 	last, cancel := context.WithTimeout(ctx, 2*sampleTimeout)
 	defer cancel()
-	_, _ = a.local.Pool(agentapi.Socket).Do(last, "CLIENT", "PAUSE", "60000", "WRITE")
-	_, sampleErr := a.sample(last)
-	for ended := false; !ended; {
-		// Repeated, because a server declines while it writes its first append-only file.
-		_ = server.cmd.Process.Signal(syscall.SIGTERM)
+	_, _ = w.local.Pool(agentapi.Socket).Do(last, "CLIENT", "PAUSE", "60000", "WRITE")
+	w.recorder.Measure()
+	node, sampleErr := w.sample(last)
+	if errors.Is(sampleErr, errShortfall) || resp.ErrorCode(sampleErr) == "BUSY" { // it must not save, or cannot
+		w.server.kill()
+	}
+	w.terminate()
+	if sampleErr == nil && w.server.cmd.ProcessState.Success() {
+		warn("record the state of the data", w.recorder.Record(node, w.snapshot().Copy, 0))
+	}
+}
+
+// terminate repeats the signal, because a server declines while it writes its first append-only file. One that
+// cannot save declines for ever, so it is killed if another node has its data.
+func (w *watcher) terminate() {
+	for {
+		_ = w.server.cmd.Process.Signal(syscall.SIGTERM)
 		select {
-		case <-server.ended:
-			ended = true
+		case <-w.server.ended:
+			return
 		case <-time.After(time.Second):
 		}
-	}
-	if sampleErr == nil && server.cmd.ProcessState.Success() {
-		warn("record the state of the data", errors.Join(a.dir.BackUpIdentity(), a.dir.Record(a.snapshot().Copy)))
+		if last := w.snapshot(); last.Health.Disk != "" && !last.wasLeading() {
+			w.server.kill()
+		}
 	}
 }
 
 var errNoSuccessor = errors.New("no replica is staying")
 
 // stepDown hands the node's slots to a replica, and reports whether the node is now without any.
-func (a *agent) stepDown(ctx context.Context, server *process) bool {
-	for ctx.Err() == nil && !server.hasEnded() {
-		node, err := a.sample(ctx)
+func (w *watcher) stepDown(ctx context.Context) bool {
+	for ctx.Err() == nil && !w.server.hasEnded() {
+		node, err := w.sample(ctx)
 		switch {
 		case err == nil && !leads(&node.Table):
 			return true
 		case err == nil:
-			if err = handOver(ctx, node, a.PodIP); err == nil {
+			if err = handOver(ctx, node, w.PodIP, func(peer) bool { return true }); err == nil {
 				continue
 			}
-		case a.snapshot().servedAt.IsZero(): // it is still loading
+		case resp.ErrorCode(err) == "BUSY":
+			w.scripts.check(ctx, w.scriptTimeout())
+		case w.snapshot().servedAt.IsZero(): // it is still loading
 			return false
 		}
 		warn("hand over", err)
@@ -71,7 +86,8 @@ func (a *agent) stepDown(ctx context.Context, server *process) bool {
 	return false
 }
 
-func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
+// handOver picks among the replicas that suit.
+func handOver(ctx context.Context, self *redisadmin.Node, ip string, suits func(peer) bool) error {
 	settings, err := agentapi.ReadSettings()
 	if err != nil {
 		return err
@@ -84,7 +100,7 @@ func handOver(ctx context.Context, self *redisadmin.Node, ip string) error {
 		objection = errors.New("a replica does not answer") // this node serves on while it waits
 	}
 	for _, p := range peers {
-		if p.status == nil || p.status.Phase != agentapi.Running && p.status.Phase != agentapi.Starting {
+		if p.status == nil || p.status.Phase != agentapi.Running && p.status.Phase != agentapi.Starting || !suits(p) {
 			continue
 		}
 		if objection = fmt.Errorf("replica %s is not ready", p.ip); p.node == nil {
@@ -105,13 +121,4 @@ func hasSlowReplica(peers []peer, followers []string) bool {
 	return slices.ContainsFunc(peers, func(p peer) bool { return p.status == nil }) && slices.ContainsFunc(followers, func(ip string) bool {
 		return !slices.ContainsFunc(peers, func(p peer) bool { return p.ip == ip && p.status != nil })
 	})
-}
-
-func (p *process) hasEnded() bool {
-	select {
-	case <-p.ended:
-		return true
-	default:
-		return false
-	}
 }

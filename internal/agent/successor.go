@@ -40,8 +40,11 @@ func (a *agent) findSuccessor(ctx context.Context, settings agentapi.Settings, t
 			best = p
 		}
 	}
+	superseded := best != nil && best.copy().Supersedes(held)
 	switch {
-	case best != nil && best.status.Copy.Supersedes(held) && (silent == nil || best.status.Copy.Live):
+	case superseded && (best.copy().Shortfall != nil || held.Grade == agentapi.Partial && best.copy().IsBehind(held)):
+		return nil, fmt.Errorf("replica %s has lost data too", best.id.Short())
+	case superseded && (silent == nil || best.status.Copy.Live):
 		return promote(ctx, admin, last.Claim.Takeover(best.node.Peer, table.Self.ID))
 	case complete:
 		return nil, nil
@@ -88,6 +91,13 @@ type peer struct {
 }
 
 func (p peer) answers() bool { return p.node != nil }
+
+func (p peer) copy() agentapi.Copy {
+	if p.status == nil {
+		return agentapi.Copy{}
+	}
+	return p.status.Copy
+}
 
 // hasReplaced reports whether the replica now leads in place of the table's node, which may have had no slot yet.
 func (p peer) hasReplaced(table *redisadmin.Table) bool {

@@ -35,6 +35,10 @@ type tuner struct {
 	// atStart is the verdict that the server started with.
 	atStart                    verdict
 	newborn, certificateLoaded bool
+	// awaitsCount is whether replicas are kept out until the keys that the server loads have been counted.
+	awaitsCount bool
+	// sawQuorumLifted is whether the last check found min-replicas-to-write lifted for a handover.
+	sawQuorumLifted bool
 
 	checkedAt, patientSince, leavingAOFSince time.Time
 }
@@ -50,7 +54,8 @@ func (t *tuner) startupConfig(ctx context.Context, table *redisadmin.Table) (red
 		config[nodeTimeout] = word(strconv.FormatInt(newbornTimeout.Milliseconds(), 10))
 	}
 	hasRole := table != nil && (!table.Self.Slots.IsEmpty() || table.Self.PrimaryID != "" || len(table.Replicas()) > 0)
-	config["user"] = t.users.lines(hasRole)
+	t.awaitsCount = leads(table) // invariant 3: a sync would replace their copies with one that may lack keys
+	config["user"] = t.users.lines(hasRole && !t.awaitsCount)
 	return config, nil
 }
 
@@ -91,7 +96,7 @@ func (t *tuner) tune(ctx context.Context, node *redisadmin.Node) error {
 	if t.newborn && (node.Serving || slices.ContainsFunc(node.Others, isSlowToAnswer)) {
 		t.newborn, changed = false, true
 	}
-	if !changed && time.Since(t.checkedAt) < driftInterval && t.agent.snapshot().Applied.Revision == t.settings.Revision {
+	if !changed && time.Since(t.checkedAt) < driftInterval && !t.isNew() {
 		return nil
 	}
 	t.checkedAt = time.Now()
@@ -108,6 +113,17 @@ func (t *tuner) tune(ctx context.Context, node *redisadmin.Node) error {
 		}
 		return err
 	})
+}
+
+// isNew reports whether the settings have yet to be applied in full.
+func (t *tuner) isNew() bool { return t.agent.snapshot().Applied.Revision != t.settings.Revision }
+
+// syncDelay returns how long a write to the append-only file may take to reach the disk.
+func (t *tuner) syncDelay() time.Duration {
+	if t.verdict.values["appendfsync"] == "no" || t.verdict.values["no-appendfsync-on-rewrite"] == "yes" {
+		return 40 * time.Second // the kernel's own 30 s, and its writing
+	}
+	return 4 * time.Second
 }
 
 // isSlowToAnswer reports whether a newborn node is on its way to suspecting another. Enough such reports
@@ -132,6 +148,13 @@ func (t *tuner) applyConfig(ctx context.Context, conn *resp.Conn, applied *agent
 	}
 	if t.newborn || t.isPatient(have[nodeTimeout]) {
 		delete(want, nodeTimeout)
+	}
+	// A handover lifts it for a moment. What is still lifted at the next check was left behind.
+	quorum := redisadmin.MinReplicasSetting
+	t.sawQuorumLifted = have[quorum] == "0" && want[quorum] != "0" && !t.sawQuorumLifted && !t.isNew()
+	if t.sawQuorumLifted {
+		delete(want, quorum)
+		delete(want, "min-slaves-to-write")
 	}
 	if !t.atStart.accepted[redisconf.Modules].Equal(t.verdict.accepted[redisconf.Modules]) {
 		applied.NeedRestart = []string{redisconf.Modules}

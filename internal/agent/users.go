@@ -105,3 +105,10 @@ func (a *agent) admitsReplicas(ctx context.Context) bool {
 	flags, _ := fields["flags"].Strings()
 	return slices.Contains(flags, "on")
 }
+
+func (a *agent) admitReplicas(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
+	defer cancel()
+	_, err := a.local.Pool(agentapi.Socket).Do(ctx, "ACL", "SETUSER", agentapi.ReplicationUser(a.Shard), "on")
+	return err
+}

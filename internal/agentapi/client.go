@@ -15,7 +15,7 @@ type Client struct{ transport http.Transport }
 
 // NewClient returns a Client, which keeps its connections until it is closed.
 func NewClient(dial Dialer) *Client {
-	c := &Client{http.Transport{ReadBufferSize: 1024, WriteBufferSize: 256, DisableCompression: true}}
+	c := &Client{http.Transport{ReadBufferSize: 1024, WriteBufferSize: 256, DisableCompression: true, MaxResponseHeaderBytes: 16 << 10}}
 	if dial != nil {
 		c.transport.DialContext = func(ctx context.Context, _, address string) (net.Conn, error) { return dial(ctx, address) }
 	}
@@ -38,7 +38,7 @@ func (c *Client) Status(ctx context.Context, ip string) (*Status, error) {
 	}
 	defer response.Body.Close()
 	var status Status
-	body, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
+	body, err := io.ReadAll(io.LimitReader(response.Body, 128<<10))
 	if err == nil {
 		err = json.Unmarshal(body, &status)
 	}

@@ -30,6 +30,27 @@ type Copy struct {
 	Offset          int64  `json:"offset,omitempty"`
 	// At is when the data was last known to be current. It orders copies whose positions cannot be compared.
 	At time.Time `json:"at,omitzero"`
+	// Keys counts those that have no expiry time.
+	Keys int64 `json:"keys,omitempty"`
+	// Shortfall is set once a server has loaded the files, and found less than they were known to hold.
+	Shortfall *Shortfall `json:"shortfall,omitempty"`
+}
+
+// Shortfall is what a copy lacks, beyond what its persistence mode may lose.
+type Shortfall struct {
+	// Had is how many keys with no expiry time there were.
+	Had int64 `json:"had"`
+	// Damage names the files that lack something, if any is known to.
+	Damage string `json:"damage,omitempty"`
+	// Elsewhere names a file that was not loaded, and may have some of what is missing.
+	Elsewhere string    `json:"elsewhere,omitempty"`
+	FoundAt   time.Time `json:"foundAt"`
+}
+
+// KeyCount is how many keys with no expiry time there were at some moment.
+type KeyCount struct {
+	Keys int64     `json:"keys"`
+	At   time.Time `json:"at"`
 }
 
 const (
@@ -49,6 +70,10 @@ func (c Copy) Compare(other Copy) int {
 	switch {
 	case c.Grade == NoData || other.Grade == NoData:
 		return cmp.Compare(c.Grade, other.Grade)
+	case c.Shortfall != nil && other.Shortfall != nil:
+		return cmp.Compare(c.Keys, other.Keys)
+	case c.Shortfall != nil || other.Shortfall != nil:
+		return c.compareWithShortfall(other)
 	case c.Grade != other.Grade && c.At.Sub(other.At).Abs() < staleAfter:
 		return cmp.Compare(c.Grade, other.Grade)
 	case c.Grade == other.Grade && c.sharesHistory(other):
@@ -58,12 +83,50 @@ func (c Copy) Compare(other Copy) int {
 	}
 }
 
+// compareWithShortfall is for two copies of which one has a shortfall. The other wins unless it is older, and
+// has no more keys.
+func (c Copy) compareWithShortfall(other Copy) int {
+	switch {
+	case c.Shortfall != nil:
+		return -other.compareWithShortfall(c)
+	case c.IsBehind(other) && c.Keys <= other.Keys:
+		return -1
+	default:
+		return 1
+	}
+}
+
+// IsBehind reports whether c may lack writes that other once had, beyond those of the last moments.
+func (c Copy) IsBehind(other Copy) bool {
+	if c.sharesHistory(other) && c.Offset >= other.Offset {
+		return false
+	}
+	return other.At.Sub(c.At) > SampleMargin
+}
+
+// Continues reports whether a live copy is sure to stem from all that an earlier one held. Origin is what
+// the shard's primary began with, or nil.
+func (c Copy) Continues(earlier Copy, origin *Copy) bool {
+	switch {
+	case earlier.Grade == NoData || c.History == earlier.History:
+		return true
+	case origin == nil:
+		return c.sharesHistory(earlier)
+	default:
+		return origin.Grade == Whole && origin.Shortfall == nil && !origin.IsBehind(earlier)
+	}
+}
+
 // Supersedes guards invariant 3. It reports whether a replica with this copy should take the place of a
 // stopped primary with the other one.
 func (c Copy) Supersedes(primary Copy) bool {
 	switch {
 	case c.Grade == NoData:
 		return false
+	case primary.Grade == Partial && primary.Shortfall == nil && c.IsBehind(primary):
+		return false // the damage may turn out to have cost nothing
+	case c.Shortfall != nil || primary.Shortfall != nil:
+		return c.Compare(primary) > 0
 	case c.Live: // on a tie it is ready sooner
 		return c.Compare(primary) >= 0
 	case c.Grade == primary.Grade: // two samples: when they are close, the primary has seen more

@@ -28,3 +28,43 @@ func TestInvariant3WhoSupersedesAStoppedPrimary(t *testing.T) {
 		}
 	}
 }
+
+func TestInvariant9CopiesWithAShortfallRankByTheirKeys(t *testing.T) {
+	now := time.Unix(1000, 0)
+	short := func(keys int64) Copy {
+		return Copy{Grade: Partial, At: now, Keys: keys, Shortfall: &Shortfall{Had: 100}}
+	}
+	stale := func(keys int64) Copy { return Copy{Grade: Whole, At: now.Add(-time.Hour), Keys: keys} }
+	for name, tt := range map[string]struct{ better, worse Copy }{
+		"more is left of one":               {short(60), short(40)},
+		"one is whole":                      {Copy{Grade: Whole, At: now, Keys: 1}, short(99)},
+		"the whole one is old and smaller":  {short(60), stale(50)},
+		"the whole one is old, but is more": {stale(70), short(60)},
+		"the other is empty":                {short(0), Copy{}},
+	} {
+		if tt.better.Compare(tt.worse) <= 0 || tt.worse.Compare(tt.better) >= 0 {
+			t.Errorf("%s: %d one way, and %d the other", name, tt.better.Compare(tt.worse), tt.worse.Compare(tt.better))
+		}
+	}
+}
+
+func TestInvariant2WhichLiveCopyContinuesAnEarlierOne(t *testing.T) {
+	now := time.Unix(1000, 0)
+	earlier := Copy{Grade: Whole, History: "h", Offset: 100, At: now}
+	for name, tt := range map[string]struct {
+		live   Copy
+		origin *Copy
+		want   bool
+	}{
+		"the same primary went on":          {Copy{History: "h"}, nil, true},
+		"a linked replica took over":        {Copy{History: "next", PreviousHistory: "h"}, nil, true},
+		"nothing is known of its history":   {Copy{History: "other"}, nil, false},
+		"it began with files as new":        {Copy{History: "other"}, &earlier, true},
+		"it began with older files":         {Copy{History: "other"}, &Copy{Grade: Whole, At: now.Add(-time.Hour)}, false},
+		"it began with files that were cut": {Copy{History: "other"}, &Copy{Grade: Partial, At: now}, false},
+	} {
+		if got := tt.live.Continues(earlier, tt.origin); got != tt.want {
+			t.Errorf("%s: %t", name, got)
+		}
+	}
+}

@@ -22,9 +22,17 @@ func (s Settings) Login(user, password string) resp.Options {
 }
 
 // Admin returns a client that is logged in as the operator.
-func (s Settings) Admin(dial Dialer) *redisadmin.Admin {
+func (s Settings) Admin(dial Dialer) *redisadmin.Admin { return s.admin(dial, resp.Limits{}) }
+
+// LimitedAdmin is Admin for a process that serves many clusters, whose images it cannot trust. The largest
+// reply that it needs room for is the node table of 1000 nodes with scattered slots.
+func (s Settings) LimitedAdmin(dial Dialer) *redisadmin.Admin {
+	return s.admin(dial, resp.Limits{MaxTotal: 2 << 20, MaxDepth: 8})
+}
+
+func (s Settings) admin(dial Dialer, limits resp.Limits) *redisadmin.Admin {
 	options := s.Login(OperatorUser, s.Passwords.Operator)
-	options.Dial = dial
+	options.Dial, options.Limits = dial, limits
 	admin := redisadmin.New(options)
 	admin.Migration = redisadmin.Login{User: MigrationUser, Password: s.Passwords.Migration}
 	return admin

@@ -58,6 +58,8 @@ type Settings struct {
 	Users []User `json:"users"`
 	// Restoring is whether they are locked out until a restore is complete.
 	Restoring bool `json:"restoring,omitempty"`
+	// ScriptTimeout is how long a script may keep a server busy. Zero is for ever.
+	ScriptTimeout time.Duration `json:"scriptTimeout,omitempty"`
 	// TLS is nil for a cluster without it.
 	TLS      *TLS     `json:"tls,omitempty"`
 	Announce Announce `json:"announce,omitzero"`

@@ -49,6 +49,17 @@ type Status struct {
 	Claim *Claim `json:"claim,omitempty"`
 	Copy  Copy   `json:"copy"`
 
+	// Origin is the copy with which the server began to lead, unless it was linked to a primary until then.
+	Origin *Copy `json:"origin,omitempty"`
+	// Saved is what the files of a running server are known to hold.
+	Saved KeyCount `json:"saved,omitzero"`
+	// SetAside has the newest folders of damaged or superseded files.
+	SetAside []SetAside `json:"setAside,omitempty"`
+
+	Health Health `json:"health,omitzero"`
+	// Incidents has the latest, oldest first.
+	Incidents []Incident `json:"incidents,omitempty"`
+
 	// EmptiedAt is when the node last went on as a primary with no data, because no member had any.
 	EmptiedAt time.Time `json:"emptiedAt,omitzero"`
 

@@ -1,9 +1,8 @@
 package datadir
 
 import (
+	"cmp"
 	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/redisadmin"
@@ -20,60 +19,56 @@ func (d Dir) AOFPath() string {
 	return ""
 }
 
+// listedFiles returns the append-only files that the server would load, with their sizes.
+func (d Dir) listedFiles() (files aofFiles) {
+	switch d.AOFPath() {
+	case d.path(singleAOF):
+		files = aofFiles{{Name: singleAOF}}
+	case d.path(manifestFile):
+		text, _ := os.ReadFile(d.path(manifestFile)) // one that cannot be read lists nothing
+		files = parseManifest(string(text))
+	}
+	for i := range files {
+		files[i].Size, _ = d.stat(files[i].Name)
+	}
+	return files
+}
+
+// stat returns zeros for a file that is missing.
+func (d Dir) stat(name string) (size int64, modified time.Time) {
+	info, err := os.Stat(d.path(name))
+	if err != nil {
+		return 0, time.Time{}
+	}
+	return info.Size(), info.ModTime()
+}
+
 // aofEnd is how far the append-only file reaches. It only ever grows, since a rewrite starts a new sequence.
 type aofEnd struct {
 	Sequence int   `json:"sequence"`
 	Size     int64 `json:"size"`
 }
 
-// aofPart is one of the files that the server would load.
-type aofPart struct {
-	aofEnd
-	written time.Time
-}
-
-// baseSequence stands for the file that a rewrite made, which comes before all that are appended to.
+// baseSequence stands for the base, which comes before every increment.
 const baseSequence = -1
 
-func readPart(path string, sequence int) aofPart {
-	info, err := os.Stat(path)
-	if err != nil {
-		return aofPart{aofEnd: aofEnd{Sequence: sequence}}
+func (f aofFile) end() aofEnd {
+	if f.Base {
+		return aofEnd{baseSequence, f.Size}
 	}
-	return aofPart{aofEnd{sequence, info.Size()}, info.ModTime()}
+	return aofEnd{f.Sequence, f.Size}
 }
 
-// aofParts returns the files, oldest first.
-func (d Dir) aofParts() []aofPart {
-	path := d.AOFPath()
-	if path == "" {
+// end returns nil if there is no file.
+func (f aofFiles) end() *aofEnd {
+	if len(f) == 0 {
 		return nil
 	}
-	if path != d.path(manifestFile) {
-		return []aofPart{readPart(path, 0)}
-	}
-	parts := []aofPart{{aofEnd: aofEnd{Sequence: baseSequence}}}
-	manifest, _ := os.ReadFile(path)
-	for line := range strings.Lines(string(manifest)) { // file NAME seq N type b|h|i
-		switch words := strings.Fields(line); {
-		case len(words) < 6:
-		case words[5] == "b":
-			parts[0] = readPart(d.path(aofFolder+"/"+words[1]), baseSequence)
-		case words[5] == "i":
-			sequence, _ := strconv.Atoi(words[3])
-			parts = append(parts, readPart(d.path(aofFolder+"/"+words[1]), sequence))
-		}
-	}
-	return parts
+	return new(f[len(f)-1].end())
 }
 
-func (d Dir) aofEnd() (end *aofEnd, written time.Time) {
-	parts := d.aofParts()
-	if len(parts) == 0 {
-		return nil, time.Time{}
-	}
-	last := parts[len(parts)-1]
-	return &last.aofEnd, last.written
+func (e aofEnd) isBefore(other aofEnd) bool {
+	return cmp.Or(cmp.Compare(e.Sequence, other.Sequence), cmp.Compare(e.Size, other.Size)) < 0
 }
 
 // Landmark ties a place in the append-only file to a position in the shard's stream of writes.
@@ -88,9 +83,10 @@ type Landmark struct {
 // which the file may still be that of earlier data.
 func (d Dir) Landmark(info redisadmin.Info) (mark Landmark, ok bool) {
 	mark = Landmark{History: info.Replication.History, offset: info.Replication.Offset - info.AOF.Size}
-	for _, part := range d.aofParts() {
-		if mark.end = part.aofEnd; part.Sequence != baseSequence || info.AOF.CountsBase {
-			mark.offset += part.Size
+	for _, file := range d.listedFiles() {
+		mark.end = file.end()
+		if !file.Base || info.AOF.CountsBase {
+			mark.offset += file.Size
 		}
 	}
 	return mark, info.AOF.Enabled && !info.AOF.Rewriting
@@ -101,11 +97,11 @@ func (d Dir) Landmark(info redisadmin.Info) (mark Landmark, ok bool) {
 // alike. The few commands that only replicas get make the result a little low.
 func (d Dir) Reach(from Landmark) int64 {
 	reach := from.offset
-	for _, part := range d.aofParts() {
-		if part.Sequence == from.end.Sequence {
-			reach += part.Size - from.end.Size
-		} else if part.Sequence > from.end.Sequence {
-			reach += part.Size
+	for _, file := range d.listedFiles() {
+		if end := file.end(); end.Sequence == from.end.Sequence {
+			reach += end.Size - from.end.Size
+		} else if end.Sequence > from.end.Sequence {
+			reach += end.Size
 		}
 	}
 	return reach

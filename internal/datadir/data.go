@@ -7,68 +7,72 @@ import (
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
-	"github.com/slotkeeper/slotkeeper/internal/redisconf"
+	"github.com/slotkeeper/slotkeeper/internal/rdb"
 )
-
-// checkpoint is what the agent last knew of the data, which the server's own files do not record.
-type checkpoint struct {
-	Copy agentapi.Copy `json:"copy"`
-	// AOF is nil if there was no append-only file.
-	AOF *aofEnd `json:"aof,omitempty"`
-}
 
 // HasSnapshot reports whether there is an RDB file.
 func (d Dir) HasSnapshot() bool { return !d.SnapshotTime().IsZero() }
 
 // SnapshotTime returns when the RDB file was written, or zero.
 func (d Dir) SnapshotTime() time.Time {
-	info, err := os.Stat(d.path(snapshotFile))
-	if err != nil {
-		return time.Time{}
-	}
-	return info.ModTime()
+	_, modified := d.stat(snapshotFile)
+	return modified
 }
 
-// Record notes that the files hold at least this copy.
-func (d Dir) Record(held agentapi.Copy) error {
-	held.Live = false
-	end, _ := d.aofEnd()
-	return writeJSON(d, checkpointFile, checkpoint{held, end})
-}
-
-// Inspect returns the copy that the server would load. It keeps links to data that has been cut short.
-func (d Dir) Inspect() (agentapi.Copy, error) {
+// Inspect returns the copy that the server would load, and what it must then have. It repairs what can be
+// repaired with no loss, and keeps links to data that has lost something.
+func (d Dir) Inspect() (agentapi.Copy, Expectation, error) {
 	known, found := readJSON[checkpoint](d, checkpointFile)
-	end, written := d.aofEnd()
-	switch {
-	case end == nil && !d.HasSnapshot():
-		if _, err := os.Stat(d.path(aofFolder)); err == nil && known.AOF != nil { // parts with no manifest
-			return agentapi.Copy{}, d.RejectData()
+	// A switch to or from snapshots that was cut short leaves append-only files that are not the data.
+	if usesSnapshot := found && known.AOF == nil && d.HasSnapshot() && d.AOFPath() == ""; !usesSnapshot {
+		listed, err := d.repairManifest(cmp.Or(known.Written, &tally{}).Files)
+		if err != nil {
+			return agentapi.Copy{}, Expectation{}, err
 		}
-		return agentapi.Copy{}, nil
-	case !found && end == nil:
-		return agentapi.Copy{Grade: agentapi.Partial, At: d.SnapshotTime()}, nil
-	case !found:
-		return agentapi.Copy{Grade: agentapi.Partial, At: written}, nil
-	case end == nil:
-		return d.snapshotCopy(known), nil
-	case known.AOF != nil && cmp.Or(cmp.Compare(end.Sequence, known.AOF.Sequence), cmp.Compare(end.Size, known.AOF.Size)) < 0:
-		// The server only adds to what is left, so links keep it, and take no room on a full disk.
-		_ = d.setAside(duplicate(func(string) bool { return true }), dataFiles...) // it loads even without them
-		if err := d.MarkPartial(); err != nil {
-			return agentapi.Copy{}, err
+		if listed != nil && known.due() == nil {
+			known.expect(listed)
 		}
-		return d.Inspect()
-	default:
-		return known.Copy, nil
 	}
+	files, expected := d.listedFiles(), d.expect(known.due())
+	switch {
+	case len(files) == 0 && !d.HasSnapshot():
+		return agentapi.Copy{}, expected, nil
+	case !found:
+		known.Copy = d.undatedCopy(files)
+	case len(files) == 0:
+		known.Copy = d.snapshotCopy(known)
+	}
+	why := expected.damage
+	if why == "" && len(files) > 0 && known.AOF != nil && files.end().isBefore(*known.AOF) {
+		why = "the append-only file has lost its last writes"
+	}
+	if why != "" && !known.SetAside {
+		// The server only adds to what is left, so links keep it, and take no room on a full disk. It loads
+		// even if neither they nor the record can be made.
+		_ = d.setAside(record{Why: why, Held: known.Copy}, duplicate(always), dataFiles...)
+		_ = d.markPartial(&known)
+	}
+	return known.Copy, expected, nil
+}
+
+// undatedCopy is for files with no checkpoint, which may have lost anything.
+func (d Dir) undatedCopy(files aofFiles) agentapi.Copy {
+	newest := snapshotFile
+	if len(files) > 0 {
+		newest = files[len(files)-1].Name
+	}
+	_, modified := d.stat(newest)
+	return agentapi.Copy{Grade: agentapi.Partial, At: modified}
 }
 
 // snapshotCopy has no position: a snapshot is older than the checkpoint by an unknown number of writes.
 func (d Dir) snapshotCopy(known checkpoint) agentapi.Copy {
-	held := agentapi.Copy{Grade: known.Copy.Grade, At: known.Copy.At}
+	held := agentapi.Copy{Grade: known.Copy.Grade, At: known.Copy.At, Shortfall: known.Copy.Shortfall}
 	if saved := d.SnapshotTime(); saved.Before(held.At) {
 		held.At = saved
+	}
+	if snapshot, readable := d.snapshotTally(); readable {
+		held.Keys = snapshot.Keys
 	}
 	if known.AOF != nil { // it has gone missing
 		held.Grade = min(held.Grade, agentapi.Partial)
@@ -76,37 +80,88 @@ func (d Dir) snapshotCopy(known checkpoint) agentapi.Copy {
 	return held
 }
 
-// KeepDamaged sets a duplicate of the data aside, and marks what stays as partial.
-func (d Dir) KeepDamaged() error {
-	if err := d.setAside(duplicate(isSnapshot), dataFiles...); err != nil {
-		return err
+// expect stands in for a tally that is missing, so that the loss of any of the files is still noticed.
+func (c *checkpoint) expect(files aofFiles) {
+	for i := range files {
+		files[i].Size = max(files[i].Size, 1)
 	}
-	return d.MarkPartial()
+	c.Written = &tally{Files: files}
+	c.Synced = c.Written
 }
 
-// MarkPartial notes that the data, as it is now, has lost something.
-func (d Dir) MarkPartial() error {
-	known, found := readJSON[checkpoint](d, checkpointFile)
-	if !found {
-		return nil
-	}
+// markPartial notes that the data has lost something, and that a duplicate has been set aside.
+func (d Dir) markPartial(known *checkpoint) error {
 	known.Copy.Grade = min(known.Copy.Grade, agentapi.Partial)
-	return d.Record(known.Copy)
+	known.SetAside = true
+	return writeJSON(d, checkpointFile, known)
+}
+
+// lastKnown returns the checkpoint or, without one, what the files alone show.
+func (d Dir) lastKnown() checkpoint {
+	known, found := readJSON[checkpoint](d, checkpointFile)
+	if files := d.listedFiles(); !found && (len(files) > 0 || d.HasSnapshot()) {
+		known.Copy = d.undatedCopy(files)
+		known.AOF = files.end()
+		known.expect(files)
+	}
+	return known
+}
+
+// KeepDamaged sets a duplicate of the data aside, before the append-only file is cut where it cannot be read.
+func (d Dir) KeepDamaged(why string) error {
+	known := d.lastKnown()
+	if err := d.setAside(record{Why: why, Held: known.Copy, Unread: true}, duplicate(isSnapshot), dataFiles...); err != nil {
+		return err
+	}
+	return d.markPartial(&known)
 }
 
 // RejectData sets aside the data that the server tried to load, and could not. An older snapshot stays.
-func (d Dir) RejectData() error {
-	if _, err := os.Stat(d.path(aofFolder)); err == nil || d.AOFPath() != "" {
-		return d.setAside(os.Rename, aofFolder, singleAOF)
+func (d Dir) RejectData(why string) error {
+	names := []string{snapshotFile}
+	if d.AOFPath() != "" {
+		names = []string{aofFolder, singleAOF}
 	}
-	return d.setAside(os.Rename, snapshotFile)
+	return d.setAside(record{Why: why, Held: d.lastKnown().Copy, Unread: true}, os.Rename, names...)
+}
+
+// Snapshot is the RDB file that the server loads first.
+type Snapshot struct {
+	// Name is empty if there is none.
+	Name string
+	// Damage is nil if it is sound, or of a format that cannot be judged here.
+	Damage error
+	// Valkey is whether it has a format that Redis does not read.
+	Valkey bool
+}
+
+// CheckSnapshot reads that file to its end.
+func (d Dir) CheckSnapshot() Snapshot {
+	name := snapshotFile
+	if files := d.listedFiles(); len(files) > 0 {
+		name = files[0].Name
+	}
+	file, err := os.Open(d.path(name))
+	if err != nil || !isSnapshot(name) {
+		return Snapshot{}
+	}
+	defer file.Close()
+	header, _ := d.readHeader(name) // the reader below meets the same error
+	snapshot := Snapshot{Name: name, Valkey: header.Valkey}
+	entries, err := rdb.NewReader(file)
+	if err == nil && entries.IsFamiliar() {
+		err = entries.Check()
+	}
+	if errors.Is(err, rdb.ErrDamaged) || errors.Is(err, rdb.ErrUnknownFormat) {
+		snapshot.Damage = err
+	}
+	return snapshot
 }
 
 // DropAOF deletes an append-only file that the server no longer writes, and that a snapshot has replaced.
 func (d Dir) DropAOF() error {
 	known, _ := readJSON[checkpoint](d, checkpointFile)
-	known.AOF = nil
-	if err := writeJSON(d, checkpointFile, known); err != nil {
+	if err := writeJSON(d, checkpointFile, checkpoint{Copy: known.Copy}); err != nil {
 		return err
 	}
 	return errors.Join(os.RemoveAll(d.path(manifestFile)), os.RemoveAll(d.path(aofFolder)), os.RemoveAll(d.path(singleAOF)))
@@ -114,20 +169,19 @@ func (d Dir) DropAOF() error {
 
 // DropSnapshot deletes the file that a full sync leaves even without persistence. Loading it would bring
 // back keys that have been deleted since.
-func (d Dir) DropSnapshot() error { return os.RemoveAll(d.path(snapshotFile)) }
-
-// Accepted is the user's settings as the server last accepted them. It holds no passwords.
-type Accepted struct {
-	Config redisconf.Config `json:"config,omitempty"`
-	// Rules holds the rules of each ACL user.
-	Rules map[string][]string `json:"rules,omitempty"`
+func (d Dir) DropSnapshot() error {
+	return errors.Join(os.RemoveAll(d.path(snapshotFile)), os.RemoveAll(d.path(checkpointFile)))
 }
 
-// Accepted returns what Accept last recorded.
-func (d Dir) Accepted() Accepted {
-	accepted, _ := readJSON[Accepted](d, acceptedFile)
-	return accepted
+// StartOver sets the data and the identity aside, so that the server starts as a new, empty node.
+func (d Dir) StartOver(why string) error {
+	known := d.lastKnown()
+	if damage := d.expect(known.due()).damage; damage != "" {
+		why += ": " + damage
+	}
+	kept := record{Why: why}
+	if d.AOFPath() != "" || d.HasSnapshot() {
+		kept.Held = known.Copy
+	}
+	return d.setAside(kept, os.Rename, append([]string{checkpointFile, nodesBackup, nodesFile}, dataFiles...)...)
 }
-
-// Accept records settings that the server accepts.
-func (d Dir) Accept(accepted Accepted) error { return writeJSON(d, acceptedFile, accepted) }

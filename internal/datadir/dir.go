@@ -5,12 +5,10 @@ package datadir
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 )
 
 // Dir is a server's working folder.
@@ -47,6 +45,7 @@ func (d Dir) write(name string, content []byte) error {
 	}
 	_, err = file.Write(content)
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		_ = os.Remove(file.Name()) // the likely cause is a full disk
 		return err
 	}
 	return os.Rename(file.Name(), path)
@@ -69,50 +68,6 @@ func readJSON[T any](d Dir, name string) (value T, found bool) {
 	return value, true
 }
 
-// setAside guards invariant 2: it hands the named files to keep, for a new folder that nothing deletes.
-func (d Dir) setAside(keep func(from, to string) error, names ...string) error {
-	folder := d.path(filepath.Join(asideFolder, time.Now().UTC().Format("20060102T150405.000000Z")))
-	for _, name := range names {
-		if _, err := os.Lstat(d.path(name)); errors.Is(err, fs.ErrNotExist) {
-			continue
-		}
-		to := filepath.Join(folder, name)
-		if err := os.MkdirAll(filepath.Dir(to), 0o750); err != nil {
-			return err
-		}
-		if err := keep(d.path(name), to); err != nil {
-			return fmt.Errorf("set %s aside: %w", name, err)
-		}
-	}
-	return nil
-}
-
-// duplicate returns a function that copies a file or folder, or links the files for which a link serves.
-// It leaves nothing behind if it fails, since the likely cause is a full disk.
-func duplicate(linkable func(path string) bool) func(from, to string) error {
-	return func(from, to string) error {
-		err := filepath.WalkDir(from, func(path string, entry fs.DirEntry, err error) error {
-			switch target := to + path[len(from):]; {
-			case err != nil:
-				return err
-			case entry.IsDir():
-				return os.MkdirAll(target, 0o750)
-			case linkable(path) && os.Link(path, target) == nil:
-				return nil
-			default:
-				return CopyFile(path, target, 0o640)
-			}
-		})
-		if err != nil {
-			err = errors.Join(err, os.RemoveAll(to))
-		}
-		return err
-	}
-}
-
-// isSnapshot reports whether a file is of the kind that is never changed in place.
-func isSnapshot(path string) bool { return filepath.Ext(path) == ".rdb" }
-
 // CopyFile copies one file.
 func CopyFile(from, to string, mode fs.FileMode) error {
 	in, err := os.Open(from)
@@ -126,9 +81,4 @@ func CopyFile(from, to string, mode fs.FileMode) error {
 	}
 	_, err = io.Copy(out, in)
 	return errors.Join(err, out.Close())
-}
-
-// StartOver sets the data and the identity aside, so that the server starts as a new, empty node.
-func (d Dir) StartOver() error {
-	return d.setAside(os.Rename, append([]string{checkpointFile, nodesBackup, nodesFile}, dataFiles...)...)
 }

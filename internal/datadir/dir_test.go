@@ -2,8 +2,10 @@ package datadir
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -13,8 +15,10 @@ import (
 )
 
 const (
-	incr  = aofFolder + "/appendonly.aof.2.incr.aof"
-	nodes = "a h:1@2,,shard-id=s myself,master - 0 0 4 connected 0-9 20 [3->-x]\n" +
+	base     = aofFolder + "/appendonly.aof.2.base.rdb"
+	incr     = aofFolder + "/appendonly.aof.2.incr.aof"
+	manifest = "file appendonly.aof.2.base.rdb seq 2 type b\nfile appendonly.aof.2.incr.aof seq 2 type i\n"
+	nodes    = "a h:1@2,,shard-id=s myself,master - 0 0 4 connected 0-9 20 [3->-x]\n" +
 		"b i:1@2,,shard-id=s slave a 0 0 4 connected\nc j:1@2 slave a 0 0 4 connected\nvars currentEpoch 4 lastVoteEpoch 0\n"
 )
 
@@ -25,14 +29,30 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// snapshot returns an RDB file that says when it was made, and how many keys it has.
+func snapshot(madeAt int64, keys int) []byte {
+	seconds := strconv.FormatInt(madeAt, 10)
+	return fmt.Appendf(nil, "REDIS0010\xfa\x05ctime%c%s\xfe\x00\xfb%c\x00", len(seconds), seconds, keys)
+}
+
+// recordKeys notes that the files hold so many keys, as an agent would.
+func recordKeys(t *testing.T, d Dir, keys int64) {
+	t.Helper()
+	recorder := d.NewRecorder()
+	recorder.Measure()
+	node := &redisadmin.Node{Info: redisadmin.Info{Keys: keys, AOF: redisadmin.AOF{Enabled: true}}}
+	must(t, recorder.Record(node, agentapi.Copy{Grade: agentapi.Whole, History: "h", Offset: 7, At: time.Now()}, 0))
+}
+
+// filled returns a folder whose append-only files hold 50 keys.
 func filled(t *testing.T) Dir {
 	t.Helper()
 	d := Dir(t.TempDir())
 	must(t, d.write(nodesFile, []byte(nodes)))
-	must(t, d.write(manifestFile, []byte("file appendonly.aof.2.base.rdb seq 2 type b\nfile appendonly.aof.2.incr.aof seq 2 type i\n")))
+	must(t, d.write(manifestFile, []byte(manifest)))
+	must(t, d.write(base, []byte("base")))
 	must(t, d.write(incr, []byte("0123456789")))
-	must(t, d.BackUpIdentity())
-	must(t, d.Record(agentapi.Copy{Grade: agentapi.Whole, History: "h", Offset: 7, At: time.Now()}))
+	recordKeys(t, d, 50)
 	return d
 }
 
@@ -43,39 +63,6 @@ func (d Dir) setAsideCopies(name string) (contents []string) {
 		contents = append(contents, string(content))
 	}
 	return contents
-}
-
-func TestInspectGradesTheFiles(t *testing.T) {
-	for name, tt := range map[string]struct {
-		change func(Dir) error
-		want   agentapi.Grade
-		kept   string
-	}{
-		"grown":       {func(d Dir) error { return d.write(incr, []byte("0123456789ab")) }, agentapi.Whole, ""},
-		"rewritten":   {func(d Dir) error { return d.write(manifestFile, []byte("file other seq 3 type i\n")) }, agentapi.Whole, ""},
-		"cut":         {func(d Dir) error { return os.Truncate(d.path(incr), 4) }, agentapi.Partial, "0123"},
-		"older":       {func(d Dir) error { return d.write(manifestFile, []byte("file other seq 1 type i\n")) }, agentapi.Partial, "0123456789"},
-		"no records":  {func(d Dir) error { return os.Remove(d.path(checkpointFile)) }, agentapi.Partial, ""},
-		"no manifest": {func(d Dir) error { return os.Remove(d.path(manifestFile)) }, agentapi.NoData, "0123456789"},
-		"gone":        {func(d Dir) error { return os.RemoveAll(d.path(aofFolder)) }, agentapi.NoData, ""},
-		"only a snapshot is left": {func(d Dir) error {
-			_ = os.RemoveAll(d.path(aofFolder))
-			return d.write(snapshotFile, []byte("REDIS"))
-		}, agentapi.Partial, ""},
-		"switched to snapshots": {func(d Dir) error {
-			_ = d.write(snapshotFile, []byte("REDIS"))
-			return d.DropAOF()
-		}, agentapi.Whole, ""},
-	} {
-		d := filled(t)
-		must(t, tt.change(d))
-		for range 2 { // looking again changes nothing
-			held, err := d.Inspect()
-			if kept := strings.Join(d.setAsideCopies(incr), ","); err != nil || held.Grade != tt.want || kept != tt.kept {
-				t.Errorf("%s: grade %d with %q set aside, %v", name, held.Grade, kept, err)
-			}
-		}
-	}
 }
 
 func TestReachFollowsTheFile(t *testing.T) {
@@ -90,7 +77,6 @@ func TestReachFollowsTheFile(t *testing.T) {
 		"a rewrite has ended":          {map[string]string{next: "xyz", manifestFile: "file appendonly.aof.2.incr.aof seq 2 type h\nfile next seq 3 type i\n"}, 998},
 	} {
 		d := filled(t)
-		must(t, d.write(aofFolder+"/appendonly.aof.2.base.rdb", []byte("base")))
 		// Of 19 bytes, 4 are in the base, 10 in the file, and 5 in the server's buffer.
 		mark, ok := d.Landmark(redisadmin.Info{AOF: redisadmin.AOF{Enabled: true, Size: 19, CountsBase: true}, Replication: redisadmin.Replication{Offset: 1000}})
 		for file, content := range tt.files {
@@ -103,10 +89,12 @@ func TestReachFollowsTheFile(t *testing.T) {
 }
 
 func TestDamagedIdentityIsRestoredAndKept(t *testing.T) {
-	for _, damaged := range []string{"", nodes[:70], nodes[:len(nodes)-3], "\x00\x00\x00", "junk\n"} {
+	for _, damaged := range []string{"", nodes[:70], nodes[:len(nodes)-3], "\x00\x00\x00", "junk\n", strings.Replace(nodes, "currentEpoch 4", "currentEpoch 3", 1)} {
 		d := filled(t)
 		must(t, d.write(nodesFile, []byte(damaged)))
-		must(t, d.BackUpIdentity())
+		if !strings.Contains(damaged, "currentEpoch 3") { // a running server never writes an older one
+			must(t, d.BackUpIdentity())
+		}
 		table, err := d.Identity()
 		if kept := d.setAsideCopies(nodesFile); err != nil || table == nil || table.Self.ID != "a" || len(kept) != 1 || kept[0] != damaged {
 			t.Errorf("%q: %+v with %q set aside, %v", damaged, table, kept, err)
@@ -128,7 +116,7 @@ func TestDemoteGivesTheSlotsToTheSuccessor(t *testing.T) {
 
 func TestInvariant2StartingOverDeletesNothing(t *testing.T) {
 	d := filled(t)
-	must(t, d.StartOver())
+	must(t, d.StartOver("a test"))
 	table, err := d.Identity()
 	if table != nil || err != nil || d.AOFPath() != "" || len(d.setAsideCopies(incr)) != 1 || len(d.setAsideCopies(nodesFile)) != 1 {
 		t.Errorf("identity %v, %v; set aside: %q", table, err, d.setAsideCopies("*"))
@@ -138,10 +126,10 @@ func TestInvariant2StartingOverDeletesNothing(t *testing.T) {
 // FuzzFiles gives the folder whatever a crash may have left.
 func FuzzFiles(f *testing.F) {
 	f.Add("file appendonly.aof.2.incr.aof seq 2 type i\n", nodes)
-	f.Fuzz(func(t *testing.T, manifest, table string) {
+	f.Fuzz(func(t *testing.T, index, table string) {
 		d := Dir(t.TempDir())
 		must(t, os.Mkdir(d.path(aofFolder), 0o750))
-		must(t, errors.Join(os.WriteFile(d.path(manifestFile), []byte(manifest), 0o600), os.WriteFile(d.path(nodesFile), []byte(table), 0o600)))
+		must(t, errors.Join(os.WriteFile(d.path(manifestFile), []byte(index), 0o600), os.WriteFile(d.path(nodesFile), []byte(table), 0o600)))
 		if mark, _ := d.Landmark(redisadmin.Info{}); d.Reach(mark) < mark.offset {
 			t.Errorf("the file reaches %d, short of its landmark %+v", d.Reach(mark), mark)
 		}

@@ -16,7 +16,7 @@ import (
 )
 
 // lastLine is how every complete nodes.conf ends.
-var lastLine = regexp.MustCompile(`\nvars currentEpoch \d+ lastVoteEpoch \d+\n+$`)
+var lastLine = regexp.MustCompile(`\nvars currentEpoch (\d+) lastVoteEpoch \d+\n+$`)
 
 // readTable returns a nil table for a file that is missing or damaged.
 func (d Dir) readTable(name string) ([]byte, *redisadmin.Table, error) {
@@ -31,19 +31,33 @@ func (d Dir) readTable(name string) ([]byte, *redisadmin.Table, error) {
 }
 
 // Identity returns the table that the server would start with, or nil if it would be a new node. A
-// nodes.conf that is missing or damaged is replaced by the last good one.
+// nodes.conf that is missing, damaged or older than the last good one is replaced by that.
 func (d Dir) Identity() (*redisadmin.Table, error) {
-	if _, table, err := d.readTable(nodesFile); table != nil || err != nil {
-		return table, err
-	}
-	if err := d.setAside(os.Rename, nodesFile); err != nil {
+	content, table, err := d.readTable(nodesFile)
+	if err != nil {
 		return nil, err
 	}
-	content, table, err := d.readTable(nodesBackup)
-	if table == nil {
+	backupContent, backup, err := d.readTable(nodesBackup)
+	why := nodesFile + " is damaged"
+	if table != nil {
+		if backup == nil || currentEpoch(content) >= currentEpoch(backupContent) {
+			return table, nil
+		}
+		why = nodesFile + " is older than its backup"
+	}
+	if err := d.setAside(record{Why: why}, os.Rename, nodesFile); err != nil {
 		return nil, err
 	}
-	return table, d.write(nodesFile, content)
+	if backup == nil {
+		return nil, err
+	}
+	return backup, d.write(nodesFile, backupContent)
+}
+
+// currentEpoch is for the content of a whole nodes.conf. A node never lowers it.
+func currentEpoch(content []byte) uint64 {
+	epoch, _ := strconv.ParseUint(string(lastLine.FindSubmatch(content)[1]), 10, 64)
+	return epoch
 }
 
 // BackUpIdentity keeps a copy of nodes.conf, if it is whole and has changed.
@@ -61,11 +75,12 @@ func (d Dir) BackUpIdentity() error {
 
 // RejectIdentity sets aside a nodes.conf that the server would not read, and its backup if that is the same.
 func (d Dir) RejectIdentity() error {
+	rejected := record{Why: "the server cannot read " + nodesFile}
 	current, _ := os.ReadFile(d.path(nodesFile))
 	if backup, _ := os.ReadFile(d.path(nodesBackup)); bytes.Equal(current, backup) {
-		return d.setAside(os.Rename, nodesBackup, nodesFile)
+		return d.setAside(rejected, os.Rename, nodesBackup, nodesFile)
 	}
-	return d.setAside(os.Rename, nodesFile)
+	return d.setAside(rejected, os.Rename, nodesFile)
 }
 
 // Demote rewrites nodes.conf so that the server starts as a replica of a node in its table. Otherwise it

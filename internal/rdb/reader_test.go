@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 )
 
 const unchecked = "\xff\x00\x00\x00\x00\x00\x00\x00\x00"
@@ -63,6 +64,20 @@ func TestRefusesWhatItCannotSplit(t *testing.T) {
 	}
 }
 
+func TestHeaderCountsTheKeys(t *testing.T) {
+	for file, want := range map[string]Header{
+		"REDIS0010\xfa\x05ctime\x0299\xf5\x04code\xfe\x00\xfb\x07\x02": {CreatedAt: time.Unix(99, 0), Keys: 7, Expiring: 2},
+		"VALKEY080\xfa\x05ctime\xc0\x05" + unchecked:                   {CreatedAt: time.Unix(5, 0), Valkey: true},
+	} {
+		if got, err := ReadHeader(strings.NewReader(file)); err != nil || got != want {
+			t.Errorf("%q: got %+v, %v", file, got, err)
+		}
+		if _, err := ReadHeader(strings.NewReader(file[:14])); !errors.Is(err, ErrDamaged) {
+			t.Errorf("%q: got %v for a cut file", file[:14], err)
+		}
+	}
+}
+
 func FuzzReader(f *testing.F) {
 	for file := range files {
 		f.Add(file)
@@ -78,6 +93,9 @@ func FuzzReader(f *testing.F) {
 			if checked := r.Check(); (checked == nil) != (err == nil) {
 				t.Errorf("checking gave %v, and reading %v", checked, err)
 			}
+		}
+		if _, headerErr := ReadHeader(strings.NewReader(file)); headerErr != nil && err == nil {
+			t.Errorf("the header of a sound file gave %v", headerErr)
 		}
 		if len(entries) > len(file) || err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrUnknownFormat) {
 			t.Errorf("%d entries, and %v", len(entries), err)

@@ -135,3 +135,28 @@ var immutable = regexp.MustCompile(`can't set (immutable|protected) config|Unsup
 
 // IsImmutable reports whether CONFIG SET was refused because only a restart applies the setting.
 func IsImmutable(err error) bool { return err != nil && immutable.MatchString(err.Error()) }
+
+// minReplicasNames are the setting that makes a primary refuse writes while it has too few replicas, and its old name.
+var minReplicasNames = []string{"min-replicas-to-write", "min-slaves-to-write"}
+
+// MinReplicas returns how many replicas a primary needs to take writes.
+func (c Config) MinReplicas() (count int) {
+	for _, name := range []string{"min-replicas-max-lag", "min-slaves-max-lag"} {
+		if c[name].Equal(Word("0")) { // which switches the check off
+			return 0
+		}
+	}
+	for _, name := range minReplicasNames { // in the order of the file, where the last wins
+		if value := c[name]; len(value) == 1 && len(value[0]) == 1 {
+			count, _ = strconv.Atoi(value[0][0]) // the server rejects anything else
+		}
+	}
+	return max(count, 0)
+}
+
+// WithoutMinReplicas returns the settings of a primary that takes writes with any number of replicas.
+func (c Config) WithoutMinReplicas() Config {
+	rest := maps.Clone(c)
+	maps.DeleteFunc(rest, func(name string, _ Value) bool { return slices.Contains(minReplicasNames, name) })
+	return rest
+}

@@ -64,3 +64,20 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestMinReplicas(t *testing.T) {
+	for name, tt := range map[string]struct {
+		config Config
+		want   int
+	}{
+		"unset":            {nil, 0},
+		"set":              {Config{"min-replicas-to-write": Word("2")}, 2},
+		"by its old name":  {Config{"min-slaves-to-write": Word("1")}, 1},
+		"with no lag test": {Config{"min-replicas-to-write": Word("2"), "min-replicas-max-lag": Word("0")}, 0},
+		"not a number":     {Config{"min-replicas-to-write": Word("many")}, 0},
+	} {
+		if got, without := tt.config.MinReplicas(), tt.config.WithoutMinReplicas().MinReplicas(); got != tt.want || without != 0 {
+			t.Errorf("%s: %d, and %d without the setting", name, got, without)
+		}
+	}
+}

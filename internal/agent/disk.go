@@ -1,0 +1,107 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+	"github.com/slotkeeper/slotkeeper/resp"
+)
+
+const (
+	diskCheckInterval = 5 * time.Second
+	// saveRetryInterval spaces out the saves that show whether a disk works again. Each is a fork.
+	saveRetryInterval = 10 * time.Second
+)
+
+// diskGuard watches the volume of one server, and moves a primary's role off one that takes no writes.
+type diskGuard struct {
+	agent                *agent
+	server               *process
+	checkedAt, retriedAt time.Time
+}
+
+func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
+	a := g.agent
+	saveFailed := node.Info.SaveFailed || node.Info.AOF.Failing
+	wasFailing := a.snapshot().Health.Disk != ""
+	if !saveFailed && !wasFailing && time.Since(g.checkedAt) < diskCheckInterval {
+		return
+	}
+	g.checkedAt = time.Now()
+	warn("prune set-aside", a.dir.PruneSetAside())
+	refuses := saveFailed && g.refusesWrites(ctx)
+	unwritable := a.dir.CheckWritable()
+	var problem string
+	switch {
+	case unwritable != nil:
+		problem = unwritable.Error()
+	case refuses || node.Info.AOF.Failing:
+		problem = "the last save failed"
+		if logged := g.server.log.highlights().diskError; logged != "" {
+			problem += ": " + logged
+		}
+	case wasFailing && !a.dir.HasRoomToSave(): // or the role would come back, and fail again
+		problem = "there is no room for another save"
+	}
+	a.update(func(s *state) { s.Health.Disk, s.Health.RefusesWrites = problem, refuses })
+	if refuses && leads(&node.Table) {
+		warn("hand over", g.stepDown(ctx, node, problem))
+	}
+	if unwritable == nil && (refuses || node.Info.AOF.Failing) {
+		warn("save again", g.retrySave(ctx, node.Info))
+	}
+}
+
+// refusesWrites asks with PING, which a server refuses along with writes.
+func (g *diskGuard) refusesWrites(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
+	defer cancel()
+	_, err := g.agent.local.Pool(agentapi.Socket).Do(ctx, "PING")
+	return resp.ErrorCode(err) == "MISCONF"
+}
+
+func (g *diskGuard) stepDown(ctx context.Context, node *redisadmin.Node, problem string) error {
+	hasSoundDisk := func(p peer) bool { return p.status.Health.Disk == "" }
+	err := handOver(ctx, node, g.agent.PodIP, hasSoundDisk)
+	switch {
+	case errors.Is(err, errNoSuccessor):
+		return nil
+	case errors.Is(err, redisadmin.ErrSlotsMoving) && !node.OpenSlots().IsEmpty() && g.agent.hasOtherCopy(ctx):
+		// No key can leave a server that refuses writes, so the move would never end. A takeover carries it on.
+		defer g.server.kill()
+	case err != nil && !g.server.hasEnded(): // one that cannot write its new role down ends
+		return err
+	}
+	g.agent.noteIncident(agentapi.DiskFailing, "gave up its role as primary, because its volume takes no writes: "+problem)
+	return nil
+}
+
+// retrySave ends the refusals once the disk works. The server would wait for writes that it refuses.
+func (g *diskGuard) retrySave(ctx context.Context, info redisadmin.Info) error {
+	if info.Saving || info.AOF.Rewriting || time.Since(g.retriedAt) < saveRetryInterval || !g.agent.dir.HasRoomToSave() {
+		return nil
+	}
+	g.retriedAt = time.Now()
+	command := "BGSAVE"
+	if info.AOF.Failing {
+		command = "BGREWRITEAOF"
+	}
+	ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
+	defer cancel()
+	_, err := g.agent.local.Pool(agentapi.Socket).Do(ctx, command)
+	return err
+}
+
+// checkVolume is for a server that is not running.
+func (a *agent) checkVolume() error {
+	err := a.dir.CheckWritable()
+	if err == nil {
+		return nil
+	}
+	a.update(func(s *state) { s.Health.Disk = err.Error() })
+	return fmt.Errorf("its volume takes no writes: %w", err)
+}

@@ -1,0 +1,75 @@
+package agentapi
+
+import "time"
+
+// Health is what keeps a server from doing its work, as far as its agent can tell.
+type Health struct {
+	// Script says which script keeps the server busy, and what will be done about it.
+	Script string `json:"script,omitempty"`
+	// Disk says why the volume takes no writes, in the server's or the system's words.
+	Disk string `json:"disk,omitempty"`
+	// RefusesWrites is whether the server answers writes with MISCONF for that reason.
+	RefusesWrites bool `json:"refusesWrites,omitempty"`
+
+	// Crashes counts the times that the server has ended since it last ran for a minute. LastCrash says how.
+	Crashes   int    `json:"crashes,omitempty"`
+	LastCrash string `json:"lastCrash,omitempty"`
+	// OutOfMemory is whether the kernel did that, for want of memory.
+	OutOfMemory bool `json:"outOfMemory,omitempty"`
+
+	// FullSyncs counts those that a replica has begun since it was last linked for a while.
+	FullSyncs int `json:"fullSyncs,omitempty"`
+	// LinkError is the last that the server logged about a link to its primary that is down, and
+	// DroppedReplica the last about a replica whose link it closed.
+	LinkError      string `json:"linkError,omitempty"`
+	DroppedReplica string `json:"droppedReplica,omitempty"`
+
+	// SettingsError is why the settings could not be applied.
+	SettingsError string   `json:"settingsError,omitempty"`
+	Progress      Progress `json:"progress,omitzero"`
+}
+
+// Progress has the counters that rise while a server is at long work. Each is zero otherwise.
+type Progress struct {
+	LoadedBytes   int64 `json:"loadedBytes,omitempty"`
+	ReceivedBytes int64 `json:"receivedBytes,omitempty"`
+	SavedKeys     int64 `json:"savedKeys,omitempty"`
+}
+
+// Incident is something that happened in a pod, and that its owner should hear of.
+type Incident struct {
+	At      time.Time    `json:"at"`
+	Kind    IncidentKind `json:"kind"`
+	Message string       `json:"message"`
+}
+
+// IncidentKind is the reason of an incident's event.
+type IncidentKind string
+
+// The kinds of incident.
+const (
+	ScriptStopped IncidentKind = "ScriptStopped"
+	DiskFailing   IncidentKind = "DiskFailing"
+	OutOfMemory   IncidentKind = "InsufficientMemory"
+	FilesSetAside IncidentKind = "FilesSetAside"
+)
+
+// SetAside is a folder of files that the agent has taken out of use.
+type SetAside struct {
+	Folder string    `json:"folder"`
+	At     time.Time `json:"at"`
+	Why    string    `json:"why"`
+	// Unread is whether the files have data that no server has loaded.
+	Unread bool `json:"unread,omitempty"`
+	// Undecided is whether the node has not had its shard's data since.
+	Undecided bool `json:"undecided,omitempty"`
+}
+
+// agentMemory is set apart for the agent, and for what the server takes when it is empty.
+const agentMemory = 32 << 20
+
+// SafeMaxmemory leaves room in a container's limit for the agent, for buffers, and for the pages that a save copies.
+func SafeMaxmemory(limit int64) int64 { return max((limit-agentMemory)/3*2, limit/4) }
+
+// MostMemory returns how much a server can use within a limit, with no room for a save under writes.
+func MostMemory(limit int64) int64 { return max((limit-agentMemory)/10*9, limit/4) }

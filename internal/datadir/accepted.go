@@ -1,0 +1,19 @@
+package datadir
+
+import "github.com/slotkeeper/slotkeeper/internal/redisconf"
+
+// Accepted is the user's settings as the server last accepted them. It holds no passwords.
+type Accepted struct {
+	Config redisconf.Config `json:"config,omitempty"`
+	// Rules holds the rules of each ACL user.
+	Rules map[string][]string `json:"rules,omitempty"`
+}
+
+// Accepted returns what Accept last recorded.
+func (d Dir) Accepted() Accepted {
+	accepted, _ := readJSON[Accepted](d, acceptedFile)
+	return accepted
+}
+
+// Accept records settings that the server accepts.
+func (d Dir) Accept(accepted Accepted) error { return writeJSON(d, acceptedFile, accepted) }

@@ -1,0 +1,37 @@
+package datadir
+
+import (
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+)
+
+func TestInvariant2PruningSparesWhatMayBeTheOnlyCopy(t *testing.T) {
+	d := filled(t)
+	keep := func(content, history string) {
+		must(t, d.write(snapshotFile, []byte(content)))
+		must(t, d.setAside(record{Held: agentapi.Copy{Grade: agentapi.Whole, History: history}}, os.Rename, snapshotFile))
+	}
+	must(t, d.write(asideFolder+"/1/"+snapshotFile, []byte("with no record")))
+	keep("of another history", "other")
+	for range keptSuperseded + 2 {
+		keep("superseded", "h")
+	}
+	must(t, d.JudgeSetAside(agentapi.Copy{History: "h"}, nil))
+	must(t, d.JudgeSetAside(agentapi.Copy{History: "other"}, nil)) // the first judgement stands
+	keep("undecided", "h")
+	must(t, d.PruneSetAside())
+
+	want := []string{"with no record", "of another history", "undecided"}
+	if free, size := d.room(); free >= size/2 {
+		want = slices.Insert(want, 2, slices.Repeat([]string{"superseded"}, keptSuperseded)...)
+	}
+	if got := d.setAsideCopies(snapshotFile); !slices.Equal(got, want) {
+		t.Errorf("set-aside holds %q, want %q", got, want)
+	}
+	if folders := d.SetAside(); folders[0].Undecided || !folders[len(folders)-1].Undecided {
+		t.Errorf("the folders are %+v", folders)
+	}
+}

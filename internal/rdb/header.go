@@ -1,0 +1,49 @@
+package rdb
+
+import (
+	"io"
+	"strconv"
+	"time"
+)
+
+// Header is what a file says of itself before its first key.
+type Header struct {
+	// CreatedAt is zero if the file does not say.
+	CreatedAt time.Time
+	// Keys counts the first database, and Expiring those of its keys that have an expiry time.
+	Keys, Expiring int64
+	// Valkey is whether the file is of a format that Redis does not read.
+	Valkey bool
+}
+
+// ReadHeader reads no further than the first key.
+func ReadHeader(file io.Reader) (Header, error) {
+	r, err := NewReader(file)
+	if err != nil {
+		return Header{}, err
+	}
+	header := Header{Valkey: r.valkey}
+	for r.err == nil {
+		r.forget()
+		switch op := r.byte(); op {
+		case opAux:
+			name, value := r.text(), r.text()
+			if seconds, err := strconv.ParseInt(value, 10, 64); err == nil && name == "ctime" {
+				header.CreatedAt = time.Unix(seconds, 0)
+			}
+		case opSelect:
+			r.length()
+		case opFunction:
+			r.skip("s")
+		case opResize:
+			header.Keys = int64(r.length())
+			header.Expiring = int64(r.length())
+			return header, r.err
+		default:
+			if !r.skipHint(op) {
+				return header, r.err
+			}
+		}
+	}
+	return Header{}, r.err
+}
