@@ -28,7 +28,7 @@ const (
 
 // act carries a plan out, and returns the steps that worked.
 func (p *pass) act(ctx context.Context, next plan.Plan) (done []plan.Step) {
-	if p.rc.Spec.Paused || p.settings == nil {
+	if p.rc.Spec.Paused || p.settings == nil || p.awaitsObjects {
 		return nil
 	}
 	errs := make([]error, len(next.Steps))
@@ -38,6 +38,7 @@ func (p *pass) act(ctx context.Context, next plan.Plan) (done []plan.Step) {
 		slots <- struct{}{}
 		running.Go(func() {
 			defer func() { <-slots }()
+			defer contain(&errs[i])
 			errs[i] = p.perform(ctx, step.Action)
 		})
 	}
@@ -88,6 +89,16 @@ func (p *pass) perform(ctx context.Context, action plan.Action) error {
 	case plan.Retire:
 		return patch(ctx, p.store, p.objects.sets[a.Shard.Index], func(set *appsv1.StatefulSet) {
 			metav1.SetMetaDataAnnotation(&set.ObjectMeta, resources.AnnotationRetired, "true")
+		})
+	case plan.Trial:
+		return p.beginTrial(ctx, a)
+	case plan.RestoreTemplate:
+		return p.patchTemplate(ctx, a.Shard, resources.EndTrial)
+	case plan.AdoptTemplate:
+		return p.adoptTemplate(ctx, a.Shard)
+	case plan.Prompt:
+		return patch(ctx, p.store, p.objects.sets[a.Shard.Index], func(set *appsv1.StatefulSet) {
+			metav1.SetMetaDataAnnotation(&set.ObjectMeta, resources.AnnotationNudged, time.Now().UTC().Format(time.RFC3339))
 		})
 	case plan.Remove:
 		return p.removeShard(ctx, a.Shard)

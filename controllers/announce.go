@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -26,7 +27,7 @@ func (p *pass) endpoints(ctx context.Context, before agentapi.Announce) (endpoin
 		if endpoint := cmp.Or(p.endpoint(ctx, p.objects.services[at], p.objects.pods[at]), before.Endpoints[name]); endpoint.Host != "" {
 			endpoints[name], hosts = endpoint, append(hosts, endpoint.Host)
 		} else if p.rc.Spec.Expose.Type == v1.ExposeLoadBalancer { // a node port waits only for its pod
-			p.await(plan.AwaitingAddress, fmt.Sprintf("Service %s has no outside address yet", name))
+			p.awaitAddress(ctx, name, p.objects.services[at])
 		}
 	}
 	if seed := (&corev1.Service{}); len(endpoints) > 0 && p.client.Get(ctx, client.ObjectKeyFromObject(p.rc), seed) == nil {
@@ -35,6 +36,16 @@ func (p *pass) endpoints(ctx context.Context, before agentapi.Announce) (endpoin
 		}
 	}
 	return endpoints, slices.Compact(slices.Sorted(slices.Values(hosts)))
+}
+
+func (p *pass) awaitAddress(ctx context.Context, name string, service *corev1.Service) {
+	message := fmt.Sprintf("Service %s has no outside address yet", name)
+	if service != nil && time.Since(service.CreationTimestamp.Time) > startTime {
+		if cause := p.warningAbout(ctx, service, ""); cause != "" {
+			message += ": " + cause
+		}
+	}
+	p.await(plan.AwaitingAddress, message)
 }
 
 // endpoint returns the zero value for a Service that cannot be reached from outside yet.

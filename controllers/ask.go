@@ -41,21 +41,35 @@ func (p *pass) ask(ctx context.Context, m *plan.Member) {
 			m.Node, err = p.askServer(ctx, m, agentapi.RedisAddr(pod.Status.PodIP))
 		}
 	}
-	switch m.Loading = resp.ErrorCode(err) == "LOADING"; {
+	m.Loading = resp.ErrorCode(err) == "LOADING"
+	m.Busy = resp.ErrorCode(err) == "BUSY"
+	switch {
 	case errors.Is(err, context.DeadlineExceeded):
 		m.Silence = "no reply in time"
 	case err != nil:
-		m.Silence = err.Error()
+		m.Silence = shorten(err.Error(), 512)
 	}
 }
 
-func (p *pass) askServer(ctx context.Context, m *plan.Member, addr string) (*redisadmin.Node, error) {
-	node, err := p.admin.Observe(ctx, m.Name, addr)
+func (p *pass) askServer(ctx context.Context, m *plan.Member, addr string) (node *redisadmin.Node, err error) {
+	defer func() {
+		if err != nil {
+			node = nil
+		}
+	}()
+	defer contain(&err)
+	node, err = p.admin.Observe(ctx, m.Name, addr)
 	if err != nil {
 		return nil, err
 	}
 	if node.ID != m.Agent.NodeID {
 		return nil, errors.New("its agent and its server disagree about its identity")
+	}
+	// Only a move needs them, and a cluster at rest has none to make.
+	if atRest := p.rc.Status.ObservedGeneration == p.rc.Generation && p.rc.Status.State == "Ready"; node.Self.IsPrimary() && (!atRest || p.uncached) {
+		if node.Libraries, err = p.admin.ListLibraries(ctx, node); err != nil && !errors.Is(err, resp.ErrProtocol) {
+			return nil, err
+		}
 	}
 	// Looking for stray keys is costly, so it is done when something has happened that can leave them, and
 	// now and then for those that a person leaves. During a move the slots change at every pass.

@@ -3,6 +3,7 @@ package controllers
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -37,23 +38,30 @@ func (r backupReconciler) Reconcile(ctx context.Context, request ctrl.Request) (
 	} else if err != nil {
 		return ctrl.Result{}, err
 	}
+	var markErr error
+	if b.IsComplete() { // before the status, so that no copy of a complete backup lacks it
+		markErr = patch(ctx, r.store, b.DeepCopy(), resources.MarkStored)
+	}
 	if !equality.Semantic.DeepEqual(before, &b.Status) {
 		r.tellBackup(ctx, b)
 		if err := writeStatus(ctx, r.store, b, b.Status); err != nil {
 			return ctrl.Result{}, err
 		}
 	}
-	if b.HasEnded() && !b.IsDiscarded() {
-		return ctrl.Result{}, nil
+	if markErr != nil || b.HasEnded() && !b.IsDiscarded() {
+		return ctrl.Result{}, client.IgnoreNotFound(markErr)
 	}
 	return ctrl.Result{RequeueAfter: atRest}, nil // no watch shows the Job's pod, or a user's Secret
 }
 
 func (r backupReconciler) advance(ctx context.Context, b *v1.RedisBackup) error {
-	job, err := r.findJob(ctx, b, resources.BackupJobName(b, backup.Take))
-	switch {
+	job, takeErr := r.findJob(ctx, b, resources.BackupJobName(b, backup.Take))
+	finder, findErr := r.findJob(ctx, b, resources.BackupJobName(b, backup.Find))
+	switch err := errors.Join(takeErr, findErr); {
 	case err != nil:
 		return err
+	case b.HasEnded() && finder != nil:
+		return r.removeJob(ctx, finder)
 	case b.HasEnded() && job != nil:
 		return r.removeJob(ctx, job)
 	case job != nil:
@@ -62,6 +70,8 @@ func (r backupReconciler) advance(ctx context.Context, b *v1.RedisBackup) error 
 			recordJob(b, state)
 		}
 		return err
+	case hasLostStatus(b):
+		return r.find(ctx, b)
 	case b.Status.State == v1.BackupRunning:
 		setBackupState(b, v1.BackupFailed, plan.Reason(backup.JobFailed), "its Job was deleted")
 		return nil
@@ -108,7 +118,7 @@ func whyNotYet(rc *v1.RedisCluster) string {
 	case rc.Status.Migration != nil:
 		return "waiting for slots to finish moving"
 	case ready != nil && ready.Status != metav1.ConditionTrue:
-		return "waiting for the cluster, which is " + ready.Reason
+		return "waiting for the cluster, which is " + ready.Reason + ": see its Ready condition"
 	default:
 		return "waiting for its turn"
 	}
@@ -124,11 +134,16 @@ func recordJob(b *v1.RedisBackup, job jobState) {
 	case result.Reason != "":
 		setBackupState(b, v1.BackupFailed, plan.Reason(result.Reason), result.Message)
 	default:
-		s := &b.Status
-		s.Keys, s.Bytes, s.Size = &result.Keys, result.Bytes, redisadmin.Bytes(result.Bytes).String()
-		s.TakenAt, s.Duration = new(metav1.NewTime(result.TakenAt)), &metav1.Duration{Duration: result.Took.Round(time.Millisecond)}
-		setBackupState(b, v1.BackupComplete, v1.BackupComplete, fmt.Sprintf("stored at %s, with a pause in writes of %s", s.Path, result.Pause))
+		recordResult(b, result)
+		b.Status.Duration = &metav1.Duration{Duration: result.Took.Round(time.Millisecond)}
+		setBackupState(b, v1.BackupComplete, v1.BackupComplete, fmt.Sprintf("stored at %s, with a pause in writes of %s", b.Status.Path, result.Pause))
 	}
+}
+
+func recordResult(b *v1.RedisBackup, result *backup.Result) {
+	b.Status.Keys = &result.Keys
+	b.Status.Bytes, b.Status.Size = result.Bytes, redisadmin.Bytes(result.Bytes).String()
+	b.Status.TakenAt = new(metav1.NewTime(result.TakenAt))
 }
 
 func setBackupState(b *v1.RedisBackup, state string, reason plan.Reason, message string) {

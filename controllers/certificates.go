@@ -42,7 +42,8 @@ func (p *pass) certificates(ctx context.Context, outsideHosts []string, access *
 	want.RequireClientCertificates = spec.RequireClientCertificates
 	next := resources.NextTLS(have, want, rollout)
 	if access.CA = next.CA; next.Cert != want.Cert {
-		p.await(plan.Configuring, "waiting for nodes and clients to trust the new CA before its certificate is presented")
+		p.waits = append(p.waits, plan.Finding{Reason: plan.Configuring, Patient: true,
+			Message: "waiting for nodes and clients to trust the new CA before its certificate is presented"})
 	}
 	return &next, nil
 }

@@ -36,7 +36,7 @@ func (p *pass) connect(settings *agentapi.Settings) {
 	madeFor := settings.Revision + resources.Digest(addresses)
 	if p.connections, p.memo.idle = p.memo.idle, (connections{}); p.madeFor != madeFor {
 		p.close()
-		p.connections = connections{settings.Admin(p.dial), agentapi.NewClient(p.dial), madeFor}
+		p.connections = connections{settings.LimitedAdmin(p.dial), agentapi.NewClient(p.dial), madeFor}
 	}
 }
 

@@ -2,7 +2,6 @@ package controllers
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"path"
 	"slices"
@@ -13,7 +12,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
-	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/backup"
 )
@@ -27,39 +25,23 @@ func (r backupReconciler) discard(ctx context.Context, b *v1.RedisBackup) error 
 	if err := r.client.List(ctx, &clusters, client.InNamespace(b.Namespace)); err != nil || slices.ContainsFunc(clusters.Items, func(rc v1.RedisCluster) bool { return needsBackup(&rc, b) }) {
 		return err
 	}
+	if !resources.OwnsFiles(b) {
+		return r.remove(ctx, b)
+	}
 	if b.Status.State != v1.BackupDiscarding { // first, so that it never counts as complete without its files
 		setBackupState(b, v1.BackupDiscarding, v1.BackupDiscarding, "its files are being removed")
 		return nil
 	}
-	job, err := r.findJob(ctx, b, resources.BackupJobName(b, backup.Discard))
-	if err != nil {
+	if result, err := r.runUntilItWorks(ctx, b, backup.Discard, "remove its files"); result == nil {
 		return err
 	}
-	if job == nil {
-		if job, err = r.backupJob(ctx, b, backup.Discard); err != nil {
-			return err
-		}
-		return r.create(ctx, job)
-	}
-	switch state, err := r.observeJob(ctx, job); {
-	case err != nil || state.result == nil || job.DeletionTimestamp != nil:
-		return err
-	case state.result.Reason == "":
-		return r.remove(ctx, b)
-	case isRetryDue(b, job, time.Now()):
-		if err := r.removeJob(ctx, job); err != nil {
-			return err
-		}
-		fallthrough
-	default:
-		return refusal{plan.Reason(state.result.Reason), fmt.Errorf("remove its files: %s", state.result.Message)}
-	}
+	return r.remove(ctx, b)
 }
 
 // isRetryDue doubles the wait after each Job that failed, since a wrong bucket stays wrong.
 func isRetryDue(b *v1.RedisBackup, failed *batchv1.Job, now time.Time) bool {
 	tried := time.Duration(math.MaxInt64)
-	for _, c := range b.Status.Conditions { // one of them turned false when the discarding began
+	for _, c := range b.Status.Conditions { // one of them turned false when the attempts began
 		tried = min(tried, failed.CreationTimestamp.Sub(c.LastTransitionTime.Time))
 	}
 	return now.Sub(failed.CreationTimestamp.Time) > min(max(tried, time.Minute), 24*time.Hour)

@@ -53,10 +53,23 @@ func (s store) observeJob(ctx context.Context, job *batchv1.Job) (jobState, erro
 	if err := s.live.List(ctx, &pods, client.InNamespace(job.Namespace), client.MatchingLabels{batchv1.ControllerUidLabel: string(job.UID)}); err != nil {
 		return jobState{}, fmt.Errorf("list the pods of Job %s: %w", job.Name, err)
 	}
-	return judgeJob(job, pods.Items, time.Now()), nil
+	return judgeJob(job, pods.Items, s.jobWarning(ctx, job, pods.Items), time.Now()), nil
 }
 
-func judgeJob(job *batchv1.Job, pods []corev1.Pod, now time.Time) (state jobState) {
+// jobWarning returns what events say of a Job whose pod is overdue, or "".
+func (s store) jobWarning(ctx context.Context, job *batchv1.Job, pods []corev1.Pod) string {
+	switch age := time.Since(job.CreationTimestamp.Time); {
+	case len(pods) == 0 && age > creationTime:
+		return s.latestWarning(ctx, job, "")
+	case len(pods) > 0 && pods[0].Status.Phase == corev1.PodPending && age > startTime:
+		return s.latestWarning(ctx, &pods[0], "")
+	default:
+		return ""
+	}
+}
+
+func judgeJob(job *batchv1.Job, pods []corev1.Pod, warning string, now time.Time) (state jobState) {
+	state.obstacle = warning
 	failed := func(format string, args ...any) jobState {
 		return jobState{result: &backup.Result{Reason: backup.JobFailed, Message: strings.TrimSuffix(fmt.Sprintf(format, args...), ": ")}}
 	}
@@ -77,7 +90,7 @@ func judgeJob(job *batchv1.Job, pods []corev1.Pod, now time.Time) (state jobStat
 		if pod.DeletionTimestamp != nil && now.After(pod.DeletionTimestamp.Time) { // its machine does not report
 			return failed("the pod of Job %s was removed before it said how it fared", job.Name)
 		}
-		state.obstacle = describePod(&pod).Problem
+		state.obstacle = cmp.Or(describePod(&pod).Problem, warning)
 	}
 	for _, c := range job.Status.Conditions {
 		if c.Status == corev1.ConditionTrue && (c.Type == batchv1.JobFailed || len(pods) == 0) {

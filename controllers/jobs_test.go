@@ -30,7 +30,7 @@ func TestJobEndsWithItsCause(t *testing.T) {
 		{corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}, 100 * time.Hour, "<nil>"},
 	} {
 		job := &batchv1.Job{ObjectMeta: metav1.ObjectMeta{CreationTimestamp: metav1.NewTime(now.Add(-tt.age))}}
-		state := judgeJob(job, []corev1.Pod{{Status: corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "worker", State: tt.state}}}}}, now)
+		state := judgeJob(job, []corev1.Pod{{Status: corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "worker", State: tt.state}}}}}, "", now)
 		if got := fmt.Sprint(state.result, " ", state.obstacle); !strings.Contains(got, tt.want) {
 			t.Errorf("got %s, want %s", got, tt.want)
 		}

@@ -11,6 +11,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	policyv1 "k8s.io/api/policy/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -25,9 +26,10 @@ import (
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/resources"
 )
 
-// +kubebuilder:rbac:groups=slotkeeper.dev,resources=redisclusters;redisbackupschedules,verbs=get;list;watch
+// +kubebuilder:rbac:groups=slotkeeper.dev,resources=redisclusters;redisbackupschedules,verbs=get;list;watch;patch
 // +kubebuilder:rbac:groups=slotkeeper.dev,resources=redisbackups,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=slotkeeper.dev,resources=redisclusters/status;redisbackups/status;redisbackupschedules/status,verbs=patch
 // +kubebuilder:rbac:groups=slotkeeper.dev,resources=redisclusters/finalizers;redisbackups/finalizers,verbs=update
@@ -39,6 +41,7 @@ import (
 // +kubebuilder:rbac:groups="",resources=pods;persistentvolumeclaims,verbs=get;list;watch;patch;delete
 // +kubebuilder:rbac:groups="",resources=nodes,verbs=list;watch
 // +kubebuilder:rbac:groups="",resources=persistentvolumes,verbs=get
+// +kubebuilder:rbac:groups="",resources=events,verbs=list
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 // Options configure the operator.
@@ -120,7 +123,12 @@ func trim(object any) (any, error) {
 		o.ObjectMeta = metav1.ObjectMeta{Name: o.Name, Labels: o.Labels, ResourceVersion: o.ResourceVersion}
 		o.Spec, o.Status = corev1.NodeSpec{}, corev1.NodeStatus{Addresses: o.Status.Addresses}
 	case *corev1.Pod:
+		limit := resources.MemoryLimit(o.Spec)
 		o.Spec = corev1.PodSpec{NodeName: o.Spec.NodeName}
+		if limit > 0 {
+			limits := corev1.ResourceList{corev1.ResourceMemory: *resource.NewQuantity(limit, resource.BinarySI)}
+			o.Spec.Containers = []corev1.Container{{Name: resources.RedisContainer, Resources: corev1.ResourceRequirements{Limits: limits}}}
+		}
 	}
 	return cache.TransformStripManagedFields()(object)
 }

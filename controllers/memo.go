@@ -8,6 +8,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
 )
 
 // memo saves work between passes over one cluster. Losing it costs time, never correctness.
@@ -19,8 +20,14 @@ type memo struct {
 	ensured map[string]string
 	// clean holds, for each primary, the state in which it was found to have no stray keys.
 	clean map[string]string
-	// emptied holds, for each primary, its last restart without data that has been told of.
-	emptied map[string]string
+
+	// lastIncident holds, for each member, the time of the last incident that has had its event.
+	lastIncident map[string]time.Time
+	// missingSince holds, for each member with no pod, when that was first seen.
+	missingSince map[string]time.Time
+	warnings     map[warningKey]warning
+	progress     plan.Progress
+	wantedPod    wantedPod
 
 	// configured is the revision of the settings that every node was last seen to have.
 	configured string
@@ -36,7 +43,7 @@ type memo struct {
 }
 
 func newMemo(uid types.UID) *memo {
-	return &memo{uid: uid, ensured: map[string]string{}, clean: map[string]string{}, emptied: map[string]string{}}
+	return &memo{uid: uid, ensured: map[string]string{}, clean: map[string]string{}, lastIncident: map[string]time.Time{}}
 }
 
 type memos struct {

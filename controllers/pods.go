@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -20,6 +21,9 @@ import (
 // schedulingTime is how long a new pod may find no machine before that is a problem.
 const schedulingTime = 10 * time.Second
 
+// crashMemory is how long a container's end explains its troubles. The kubelet waits up to five minutes to restart it.
+const crashMemory = 6 * time.Minute
+
 // describe fills in what Kubernetes knows of a member.
 func (p *pass) describe(ctx context.Context, m *plan.Member) {
 	pod := p.objects.pods[placeOf(m)]
@@ -29,10 +33,10 @@ func (p *pass) describe(ctx context.Context, m *plan.Member) {
 	}
 	m.Pod = describePod(pod)
 	if set := p.objects.sets[m.Shard]; set != nil {
-		// Against the StatefulSet and not the spec: a restart must give the pod that is wanted.
-		m.Pod.Outdated = pod.Annotations[resources.AnnotationRevision] != set.Spec.Template.Annotations[resources.AnnotationRevision]
+		revision, next := pod.Annotations[resources.AnnotationRevision], resources.TemplateRevision(set)
+		m.Pod.Outdated = revision != cmp.Or(p.wantedPod.revision, next)
 		// A pod that cannot start also gains from what no spec shows, such as another image of the agent.
-		if m.Pod.Problem != "" && !m.Pod.Running && set.Status.ObservedGeneration == set.Generation {
+		if m.Pod.Problem != "" && !m.Pod.Running && revision == next && set.Status.ObservedGeneration == set.Generation {
 			m.Pod.Outdated = m.Pod.Outdated || pod.Labels[appsv1.ControllerRevisionHashLabelKey] != set.Status.UpdateRevision
 		}
 	}
@@ -46,6 +50,7 @@ func describePod(pod *corev1.Pod) *plan.Pod {
 		Machine: pod.Spec.NodeName, Terminating: pod.DeletionTimestamp != nil, UnreadySince: pod.CreationTimestamp.Time,
 		Released: agentapi.ParseRelease(pod.Annotations[resources.AnnotationRelease]).Token,
 	}
+	seen.MemoryLimit = resources.MemoryLimit(pod.Spec)
 	seen.RestartAsked = pod.Annotations[v1.AnnotationRestart] == "true"
 	seen.PromotedAt, _ = time.Parse(time.RFC3339Nano, pod.Annotations[v1.AnnotationPromote])
 	seen.NudgedAt, _ = time.Parse(time.RFC3339Nano, pod.Annotations[resources.AnnotationNudged])
@@ -54,7 +59,8 @@ func describePod(pod *corev1.Pod) *plan.Pod {
 			seen.Ready, seen.UnreadySince = c.Status == corev1.ConditionTrue, c.LastTransitionTime.Time
 		}
 		// The scheduler may see a new pod before its claim.
-		if c.Reason == corev1.PodReasonUnschedulable && time.Since(pod.CreationTimestamp.Time) > schedulingTime {
+		unplaced := c.Reason == corev1.PodReasonUnschedulable || c.Reason == corev1.PodReasonSchedulingGated
+		if unplaced && time.Since(pod.CreationTimestamp.Time) > schedulingTime {
 			seen.Problem = c.Message
 		}
 	}
@@ -62,9 +68,18 @@ func describePod(pod *corev1.Pod) *plan.Pod {
 		if c.Name == resources.RedisContainer && c.State.Running != nil {
 			seen.Running, seen.StartedAt = true, c.State.Running.StartedAt.Time
 		}
+		if end := cmp.Or(c.State.Terminated, c.LastTerminationState.Terminated); c.Name == resources.RedisContainer && end != nil {
+			seen.KilledForMemory = end.Reason == "OOMKilled" && time.Since(end.FinishedAt.Time) < crashMemory
+		}
 		if w := c.State.Waiting; w != nil && w.Reason != "ContainerCreating" && w.Reason != "PodInitializing" {
 			seen.Problem = strings.TrimSuffix("container "+c.Name+": "+w.Reason+": "+w.Message, ": ")
 		}
+	}
+	if pod.Status.Phase == corev1.PodFailed && pod.Status.Message != "" { // evicted, or refused by its kubelet
+		seen.Problem = pod.Status.Message
+	}
+	if seen.Terminating && len(pod.Finalizers) > 0 && !seen.Running && time.Since(pod.DeletionTimestamp.Time) > schedulingTime {
+		seen.Problem = "it has ended, and is held by the finalizers " + strings.Join(pod.Finalizers, ", ")
 	}
 	return seen
 }

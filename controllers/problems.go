@@ -2,6 +2,9 @@ package controllers
 
 import (
 	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
@@ -21,6 +24,7 @@ const (
 	reasonRestoring           plan.Reason = "Restoring"
 	reasonClaimNotFound       plan.Reason = "ClaimNotFound"
 	reasonClusterNotFound     plan.Reason = "ClusterNotFound"
+	reasonFinding             plan.Reason = "Finding"
 	reasonAwaitingCluster     plan.Reason = "AwaitingCluster"
 )
 
@@ -42,6 +46,8 @@ func classify(err error) plan.Reason {
 		return reasonNameTaken
 	case errors.Is(err, redisadmin.ErrTargetFull):
 		return plan.InsufficientMemory
+	case errors.Is(err, redisadmin.ErrFunctionConflict):
+		return plan.FunctionConflict
 	case apierrors.IsInvalid(err):
 		return reasonInvalidSpec
 	default:
@@ -67,4 +73,13 @@ func (p *pass) note(err error) {
 // await records something that the cluster is not Ready without, and that is no fault.
 func (p *pass) await(reason plan.Reason, message string) {
 	p.waits = append(p.waits, plan.Finding{Reason: reason, Message: message})
+}
+
+// contain turns a panic into an error. It is for the goroutines that handle what a cluster's servers say, where
+// one would end the operator for every cluster.
+func contain(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("a bug in the operator: %v", cause)
+		slog.Error("Recovered from a panic", "cause", cause, "stack", string(debug.Stack()))
+	}
 }

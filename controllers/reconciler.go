@@ -42,7 +42,13 @@ type pass struct {
 	// access is what to publish for clients once the nodes accept it. It is nil if it could not be worked out.
 	access *resources.Access
 	connections
-	objects inventory
+	objects   inventory
+	wantedPod wantedPod
+	// awaitsObjects is whether the cluster has come back without some of its Secrets or claims.
+	awaitsObjects bool
+	// warnings are the events that this pass has used, of which it has read warningReads.
+	warnings     map[warningKey]warning
+	warningReads int
 	// problems and waits are the findings that the planner cannot know of.
 	problems, waits []plan.Finding
 }
@@ -61,13 +67,15 @@ func (r clusterReconciler) Reconcile(ctx context.Context, request ctrl.Request) 
 	if err := p.load(ctx); err != nil {
 		return ctrl.Result{}, err
 	}
+	markErr := p.awaitComeback(ctx)
 	p.declare(ctx)
+	p.note(markErr)
 
 	seen := p.observe(ctx)
 	defer p.disconnect(seen)
 	next := plan.Next(p.goal(), seen)
 	done := p.act(ctx, next)
-	if err := p.report(ctx, before, next, done); err != nil {
+	if err := p.report(ctx, before, seen, next, done); err != nil {
 		return ctrl.Result{}, err
 	}
 	return ctrl.Result{RequeueAfter: p.memo.nextLook(p.rc.Status, done, time.Now())}, nil

@@ -2,7 +2,6 @@ package controllers
 
 import (
 	"context"
-	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -21,9 +20,13 @@ import (
 )
 
 // report is the one writer of a cluster's status. It writes nothing if nothing has changed.
-func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next plan.Plan, done []plan.Step) error {
+func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, seen plan.Observation, next plan.Plan, done []plan.Step) error {
 	findings := slices.Concat(p.problems, next.Findings, p.waits, p.restoreFindings())
 	plan.Prioritize(findings)
+	if p.rc.Spec.Paused || before.ObservedGeneration != p.rc.Generation {
+		p.memo.progress = plan.Progress{}
+	}
+	p.memo.progress, findings = p.memo.progress.Advance(findings, seen)
 	backup := p.admitBackup(next, done)
 	p.rc.Status = buildStatus(p.rc, next.Summary, findings, time.Now())
 	if p.rc.Status.Backup = backup; before.FormedAt != nil && next.Claimed == 0 && slices.ContainsFunc(done, isA[redisadmin.Assign]) {
@@ -31,7 +34,7 @@ func (p *pass) report(ctx context.Context, before v1.RedisClusterStatus, next pl
 	}
 	p.measure(next.Summary)
 	p.tellSteps(ctx, done, before)
-	p.tellEmptied(ctx, next.Shards)
+	p.tellIncidents(ctx, next.Shards)
 	if equality.Semantic.DeepEqual(before, p.rc.Status) {
 		return nil
 	}
@@ -54,27 +57,14 @@ func (p *pass) tellSteps(ctx context.Context, done []plan.Step, before v1.RedisC
 				continue
 			}
 			crowds[kind] = true
+		case plan.Prompt: // the fault has its own
+			continue
 		case redisadmin.Transfer:
 			if before.Migration != nil && before.Migration.SlotsMoved > 0 { // status shows the progress
 				continue
 			}
 		}
 		p.tell(ctx, p.rc, corev1.EventTypeNormal, string(step.Reason), step.Action.String())
-	}
-}
-
-// tellEmptied reports a loss that no plan shows, because the slots never lacked an owner (invariant 4).
-func (p *pass) tellEmptied(ctx context.Context, shards []plan.ShardSummary) {
-	for _, s := range shards {
-		// Events last an hour, so a new operator repeats none that is gone.
-		if s.Primary == nil || !s.Primary.Node.OwnsSlots() || time.Since(s.Primary.Agent.EmptiedAt) > time.Hour {
-			continue
-		}
-		if at := s.Primary.Agent.EmptiedAt.UTC().Format(time.RFC3339Nano); !p.memo.has(p.memo.emptied, s.Primary.Name, at) {
-			p.memo.set(p.memo.emptied, s.Primary.Name, at)
-			p.tell(ctx, p.rc, corev1.EventTypeWarning, string(plan.DataLost),
-				fmt.Sprintf("%s restarted empty at %s, and no other member had slots %s", s.Primary.Name, at, s.Primary.Node.Self.Slots))
-		}
 	}
 }
 

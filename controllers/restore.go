@@ -10,6 +10,7 @@ import (
 	batchv1 "k8s.io/api/batch/v1"
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -83,7 +84,8 @@ func (p *pass) restoreFindings() []plan.Finding {
 		return []plan.Finding{{Reason: plan.Reason(failure.Reason), Message: "the restore failed, and will be tried again: " + failure.Message, Fault: true}}
 	}
 	if p.awaitsData() || p.settings != nil && p.settings.Restoring {
-		return []plan.Finding{{Reason: reasonRestoring, Message: "clients are refused until all the data is in"}}
+		// A Job has bounds of its own.
+		return []plan.Finding{{Reason: reasonRestoring, Message: "clients are refused until all the data is in", Patient: p.objects.restoreJob != nil}}
 	}
 	return nil
 }
@@ -131,7 +133,11 @@ func (p *pass) backupToRestore(ctx context.Context, name string) (*v1.RedisBacku
 	case b.HasEnded():
 		return nil, refusal{plan.Reason(backup.BackupNotFound), fmt.Errorf("RedisBackup %s is %s, so there is nothing to restore", name, b.Status.State)}
 	default:
-		p.await(reasonRestoring, "waiting for RedisBackup "+name+" to be complete")
+		message := "waiting for RedisBackup " + name + " to be complete"
+		if c := meta.FindStatusCondition(b.Status.Conditions, v1.ConditionComplete); c != nil {
+			message += ": " + c.Message
+		}
+		p.waits = append(p.waits, plan.Finding{Reason: reasonRestoring, Message: message, Patient: b.Status.State == v1.BackupRunning})
 		return nil, nil
 	}
 }
@@ -161,6 +167,10 @@ func (p *pass) followRestore(ctx context.Context, job *batchv1.Job) error {
 		p.tell(ctx, p.rc, corev1.EventTypeNormal, string(reasonRestoring), fmt.Sprintf("restored %d keys", state.result.Keys))
 		if state.result.ModuleData {
 			p.tell(ctx, p.rc, corev1.EventTypeWarning, string(reasonRestoring), "what modules keep outside keys, such as the definitions of search indexes, was not restored")
+		}
+		if name := state.result.MixedLibrary; name != "" {
+			p.tell(ctx, p.rc, corev1.EventTypeWarning, string(plan.FunctionConflict), "the source's shards had different code for library "+
+				name+", and only one version could be restored: load the one that you want on every primary")
 		}
 		return nil
 	}

@@ -12,6 +12,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
@@ -25,6 +26,12 @@ func (r scheduleReconciler) Reconcile(ctx context.Context, request ctrl.Request)
 	s := &v1.RedisBackupSchedule{}
 	if err := r.client.Get(ctx, request.NamespacedName, s); err != nil || s.DeletionTimestamp != nil {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	err := patch(ctx, r.store, s, func(s *v1.RedisBackupSchedule) {
+		metav1.SetMetaDataAnnotation(&s.ObjectMeta, v1.AnnotationScheduleUID, resources.FirstUID(s))
+	})
+	if err != nil { // backups matter more
+		log.FromContext(ctx).Info("Could not mark the schedule", "cause", err.Error())
 	}
 	before, now := s.Status.DeepCopy(), time.Now()
 	backups, err := r.backupsOf(ctx, s)
@@ -77,7 +84,7 @@ func lastRun(s *v1.RedisBackupSchedule) time.Time {
 
 // run creates the backup that is due, once no earlier one is under way.
 func (r scheduleReconciler) run(ctx context.Context, s *v1.RedisBackupSchedule, timetable plan.Timetable, backups []*v1.RedisBackup, now time.Time) ([]*v1.RedisBackup, error) {
-	if i := slices.IndexFunc(backups, func(b *v1.RedisBackup) bool { return !b.HasEnded() }); i >= 0 {
+	if i := slices.IndexFunc(backups, func(b *v1.RedisBackup) bool { return !b.HasEnded() && !hasLostStatus(b) }); i >= 0 {
 		b := backups[i]
 		if b.Status.State != v1.BackupPending || equality.Semantic.DeepEqual(b.Spec, s.Spec.RedisBackupSpec) {
 			return backups, nil

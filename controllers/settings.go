@@ -58,6 +58,9 @@ func (p *pass) ensureSettings(ctx context.Context) error {
 	}
 	next.Passwords, next.Announce = before.Passwords, p.announce(endpoints, next.TLS, before.Announce)
 	next.Restoring = p.awaitsData()
+	if next.Restoring { // a replica that falls behind must not fail the restore, which waits for every replica at its end
+		next.Config = next.Config.WithoutMinReplicas()
+	}
 	if !complete && p.settings == nil {
 		return nil
 	}

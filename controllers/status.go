@@ -33,6 +33,9 @@ func buildStatus(rc *v1.RedisCluster, seen plan.Summary, findings []plan.Finding
 	if seen.Loss != nil {
 		status.Loss = &v1.LossStatus{Slots: seen.Loss.Slots.String(), Consent: seen.Loss.Consent}
 	}
+	if seen.Loss == nil && len(seen.AwaitedConsent) > 0 {
+		status.Loss = &v1.LossStatus{Partial: true, Consent: strings.Join(seen.AwaitedConsent, ",")}
+	}
 	count(&status, rc.Spec, seen.Shards)
 	ready := readyCondition(findings)
 	setConditions(&status.Conditions, rc.Generation, ready, availableCondition(seen), progressingCondition(findings, rc.Spec.Paused), degradedCondition(findings), spreadCondition(seen))
@@ -51,6 +54,12 @@ func count(status *v1.RedisClusterStatus, spec v1.RedisClusterSpec, shards []pla
 		shard := v1.ShardStatus{Index: int32(s.Index)}
 		if s.Primary != nil {
 			shard.Primary, shard.Slots = s.Primary.Name, s.Primary.Node.Self.Slots.String()
+		}
+		if r := s.NextRecord; r != nil {
+			shard.Saved = &v1.SavedKeys{Keys: r.Keys, At: metav1.NewTime(r.At).Rfc3339Copy(), Node: string(r.Node), Origin: r.Origin}
+		}
+		if short := s.NextShortfall; short != nil {
+			shard.Shortfall = &v1.Shortfall{Message: short.Message, Consent: short.Consent}
 		}
 		for _, m := range s.Replicas {
 			shard.Replicas = append(shard.Replicas, m.Name)
@@ -106,6 +115,9 @@ func readyCondition(findings []plan.Finding) metav1.Condition {
 func availableCondition(seen plan.Summary) metav1.Condition {
 	if seen.Served < redisadmin.SlotCount {
 		return condition(v1.ConditionAvailable, false, "SlotsNotServed", fmt.Sprintf("%d of %d slots are seen to be served", seen.Served, redisadmin.SlotCount))
+	}
+	if seen.Unwritable > 0 {
+		return condition(v1.ConditionAvailable, false, "WritesRefused", fmt.Sprintf("%d of %d slots take no writes", seen.Unwritable, redisadmin.SlotCount))
 	}
 	return condition(v1.ConditionAvailable, true, "AllSlotsServed", "every slot is served")
 }

@@ -33,7 +33,8 @@ func (p *pass) runningBackup() string {
 func (p *pass) admitBackup(next plan.Plan, done []plan.Step) string {
 	// A step that fails on a quota, say, must not stop the backups too. A move that fails may have opened slots.
 	stuck := len(done) == 0 && p.memo.keepsFailing() && !slices.ContainsFunc(next.Steps, isA[redisadmin.Transfer])
-	busy := len(next.Steps) > 0 && !p.rc.Spec.Paused && !stuck
+	works := slices.ContainsFunc(next.Steps, func(step plan.Step) bool { return !isA[plan.Prompt](step) })
+	busy := works && !p.rc.Spec.Paused && !stuck
 	if running := p.runningBackup(); running != "" || busy || !next.Still || p.settings == nil || p.settings.Restoring {
 		return running
 	}

@@ -94,6 +94,9 @@ func (p *pass) setClaimOwner(claim *corev1.PersistentVolumeClaim) {
 }
 
 func (p *pass) growClaim(ctx context.Context, claim *corev1.PersistentVolumeClaim) error {
+	if p.rc.Spec.Persistence.Size == nil { // it could not be read
+		return nil
+	}
 	size := *p.rc.Spec.Persistence.Size
 	if claim.Status.Phase != corev1.ClaimBound || claim.Spec.Resources.Requests.Storage().Cmp(size) >= 0 {
 		return nil

@@ -22,6 +22,7 @@ const (
 	Recovering      Reason = "Recovering"
 	Repairing       Reason = "Repairing"
 	AwaitingAddress Reason = "AwaitingAddress"
+	AwaitingObjects Reason = "AwaitingObjects"
 )
 
 // What is wrong.
@@ -35,6 +36,11 @@ const (
 	SyncFailing        Reason = "SyncFailing"
 	ConfigRejected     Reason = "ConfigRejected"
 	InsufficientMemory Reason = "InsufficientMemory"
+	KeysMissing        Reason = "KeysMissing"
+	ScriptRunning      Reason = "ScriptRunning"
+	DiskFailing        Reason = "DiskFailing"
+	FunctionConflict   Reason = "FunctionConflict"
+	Stalled            Reason = "Stalled"
 )
 
 // Finding is one way in which the cluster differs from its spec.
@@ -43,17 +49,19 @@ type Finding struct {
 	Message string
 	// Fault is true for what is broken or refused, and false for work in progress.
 	Fault bool
+	// Patient is true for a wait that has a bound or a report of its own, and so never counts as stalled.
+	Patient bool
 }
 
 // Prioritize puts a loss first, then the other faults, then what depends on others, and otherwise keeps the order.
 func Prioritize(findings []Finding) {
 	rank := func(f Finding) int {
 		switch {
-		case f.Reason == DataLost:
+		case f.Reason == DataLost || f.Reason == KeysMissing:
 			return 0
 		case f.Fault:
 			return 1
-		case f.Reason == AwaitingAddress:
+		case f.Reason == AwaitingAddress || f.Reason == AwaitingObjects:
 			return 2
 		default:
 			return 3

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -17,6 +18,7 @@ func (p *planner) checkMembers() {
 			p.checkMember(s, m)
 		}
 	}
+	p.checkWrites()
 	switch served := p.view.Served(); {
 	case len(p.findings) > 0:
 	case served.Len() < redisadmin.SlotCount:
@@ -33,13 +35,19 @@ func (p *planner) checkMembers() {
 func (p *planner) checkMember(s *shard, m *Member) {
 	switch {
 	case m.Ordinal >= s.Size:
-		p.await(Scaling, "waiting for %s and its volume to go", m.Name)
+		p.await(Scaling, "waiting for %s and its volume to go%s", m.Name, because(m.Obstacle))
+	case isRefused(m):
+		p.fault(PodFailing, "%s cannot be created: %s", m.Name, m.Obstacle)
 	case m.Pod == nil:
 		p.await(Starting, "waiting for pod %s to be created", m.Name)
-	case m.isLeaving() && m.Agent != nil:
+	case m.isLeaving() && m.Agent != nil && !m.isBusy():
 		p.await(Starting, "%s is stopping", m.Name)
-	case m.Agent == nil && m.Pod.Problem != "":
-		p.fault(PodFailing, "%s: %s", m.Name, m.Pod.Problem)
+	case m.Pod.KilledForMemory && !s.isSound(m):
+		p.fault(InsufficientMemory, "%s: its container was killed for want of memory (OOMKilled), with a limit of %s. "+
+			"Raise the limit, lower maxmemory, or add shards", m.Name, redisadmin.Bytes(m.Pod.MemoryLimit))
+	case m.Agent != nil && p.checkHealth(s, m):
+	case m.Agent == nil && m.Pod.Problem+m.Obstacle != "":
+		p.fault(PodFailing, "%s%s%s", m.Name, because(m.Pod.Problem), because(m.Obstacle))
 	case m.Agent == nil && !m.Pod.Running:
 		p.await(Starting, "waiting for pod %s to start", m.Name)
 	case m.Agent == nil || m.Agent.Phase == agentapi.Running && !m.answers():
@@ -65,9 +73,9 @@ func (p *planner) checkRole(s *shard, m *Member) {
 	case s.primary == nil || m != s.primary && !m.isReplica():
 		p.await(p.building(), "%s has no role yet", m.Name)
 	case m != s.primary && !m.Node.Follows(s.primary.Node):
-		p.await(Syncing, "%s is copying %s", m.Name, s.primary.Name)
+		p.checkSync(m, s.primary)
 	case !s.isSound(m) || m.Agent.Applied.Revision == "":
-		p.await(p.building(), "waiting for %s to take clients", m.Name)
+		p.await(p.building(), "waiting for %s to take clients%s", m.Name, because(cmp.Or(m.Agent.Health.SettingsError, m.Obstacle)))
 	case m.isOutdated():
 		p.await(Upgrading, "%s is to be restarted: %s", m.Name, m.WhyOutdated())
 	}
@@ -84,4 +92,12 @@ func (p *planner) checkSilence(m *Member) {
 	default:
 		p.fault(NodeUnreachable, "%s does not answer: %s", m.Name, m.Silence)
 	}
+}
+
+// because returns a cause as the end of a message, or "" if none is known.
+func because(cause string) string {
+	if cause == "" {
+		return ""
+	}
+	return ": " + cause
 }

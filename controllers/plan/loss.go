@@ -89,8 +89,8 @@ func (p *planner) mayRefill(lost redisadmin.SlotSet, names []string) bool {
 
 func (p *planner) reportLoss(loss *Loss) {
 	p.loss = loss
-	p.fault(DataLost, "every copy of slots %s is gone. Bring their volumes back or, to serve them again empty, annotate this resource with %s=%s",
-		loss.Slots, v1.AnnotationAcceptDataLoss, loss.Consent)
+	p.fault(DataLost, "every copy of slots %s is gone. Bring their volumes back or, to serve them again empty, annotate this resource with %s=%s%s",
+		loss.Slots, v1.AnnotationAcceptDataLoss, loss.Consent, p.damagedFiles())
 }
 
 func (p *planner) isAccepted(names []string) bool {

@@ -13,11 +13,16 @@ import (
 type Goal struct {
 	Shards, Replicas int
 	Persistent       bool
+	// MinReplicas is how many replicas a primary needs to take writes.
+	MinReplicas int
+	// MemoryLimit is that of the server's container, or zero. SetsMaxmemory is whether the user chooses maxmemory.
+	MemoryLimit   int64
+	SetsMaxmemory bool
 	// SettingsRevision is that of the settings that every agent should have applied.
 	SettingsRevision string
 	// Announce is what the nodes tell clients in place of pod addresses.
 	Announce agentapi.Announce
-	// AcceptedLosses are the short IDs of the nodes whose data the user has given up.
+	// AcceptedLosses are the user's words of consent, such as the short IDs of nodes whose data is given up.
 	AcceptedLosses []string
 	// DrainPatience is how long a missing member may keep the rest of its shard from being evicted.
 	DrainPatience time.Duration
@@ -49,6 +54,16 @@ type Shard struct {
 	Retired bool
 	// Deleting is whether the StatefulSet only waits for its pods to go.
 	Deleting bool
+	// OldTemplate is whether the StatefulSet's pod template is not the spec's.
+	OldTemplate bool
+	// OnTrial is whether it has been given a template that is unproven, to make the pod of TrialOrdinal.
+	OnTrial      bool
+	TrialOrdinal int
+	// PromptedAt is when the operator last had the StatefulSet try again to create a pod.
+	PromptedAt time.Time
+	// Record and Shortfall are those of the last pass, or nil.
+	Record    *Record
+	Shortfall *Shortfall
 	// Members holds, by ordinal, every place that has a pod or a volume, or is within Size.
 	Members []*Member
 }
@@ -63,9 +78,11 @@ type Member struct {
 	// Agent and Node are nil if they did not answer. That means unknown, never empty.
 	Agent *agentapi.Status
 	Node  *redisadmin.Node
-	// Silence is why not, and Loading whether it is only because the server is loading its data.
-	Silence string
-	Loading bool
+	// Silence is why not. Loading and Busy are whether it is because the server loads its data, or runs a script.
+	Silence       string
+	Loading, Busy bool
+	// Obstacle is what Kubernetes' events say of a pod that has been missing, or has not started, for a while.
+	Obstacle string
 }
 
 // Volume is the state of a member's claim.
@@ -90,6 +107,10 @@ type Pod struct {
 	Running, Ready, Terminating bool
 	// Outdated is whether it was made from an earlier spec.
 	Outdated bool
+	// MemoryLimit is that of the server's container, or zero.
+	MemoryLimit int64
+	// KilledForMemory is whether the container's last run ended so.
+	KilledForMemory bool
 	// RestartAsked and PromotedAt are what a person has asked for.
 	RestartAsked bool
 	PromotedAt   time.Time

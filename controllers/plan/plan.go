@@ -20,11 +20,13 @@ type Plan struct {
 // nothing to mend, and only one kind at a time, which keeps failovers and slot moves apart (invariant 6).
 func Next(goal Goal, seen Observation) Plan {
 	p := newPlanner(goal, seen)
+	p.keepTemplates()
 	p.provision()
 	p.deliverSettings()
 	p.replaceBrokenPods()
 	p.untilBusy(p.mend, p.repairSlots, p.improve)
 	p.removeShards()
+	p.checkOrigins()
 	p.checkMembers()
 	Prioritize(p.findings)
 	return Plan{p.steps, p.findings, p.summarize(), p.view}
@@ -42,6 +44,11 @@ type planner struct {
 	steps    []Step
 	findings []Finding
 	loss     *Loss
+	// awaitedConsent has the words that would accept each shortfall.
+	awaitedConsent []string
+	// templateProven is whether a pod has shown that the spec's template works. tooSmall is whether its memory
+	// limit is known not to.
+	templateProven, tooSmall bool
 	// disrupted holds the shards in which this pass stops a pod or changes the primary.
 	disrupted map[int]bool
 }
@@ -54,7 +61,14 @@ type shard struct {
 	needsHost bool
 	// primary is the member that owns the shard's slots or, in a new shard, is going to. It may be nil.
 	primary *Member
+	// templateChanges is whether this pass gives the StatefulSet another template.
+	templateChanges bool
+	// record and shortfall are those for the next pass.
+	record    *Record
+	shortfall *Shortfall
 }
+
+func (s *shard) hasSlots() bool { return first(s.Members, (*Member).ownsSlots) != nil }
 
 func newPlanner(goal Goal, seen Observation) *planner {
 	p := &planner{Goal: goal, Observation: seen, disrupted: map[int]bool{}}
@@ -117,11 +131,16 @@ func (p *planner) disrupt(s *shard, reason Reason, action Action) {
 }
 
 func (p *planner) await(reason Reason, format string, args ...any) {
-	p.findings = append(p.findings, Finding{reason, fmt.Sprintf(format, args...), false})
+	p.findings = append(p.findings, Finding{Reason: reason, Message: fmt.Sprintf(format, args...)})
+}
+
+// awaitPatiently is for a wait that has a bound or a report of its own.
+func (p *planner) awaitPatiently(reason Reason, format string, args ...any) {
+	p.findings = append(p.findings, Finding{Reason: reason, Message: fmt.Sprintf(format, args...), Patient: true})
 }
 
 func (p *planner) fault(reason Reason, format string, args ...any) {
-	p.findings = append(p.findings, Finding{reason, fmt.Sprintf(format, args...), true})
+	p.findings = append(p.findings, Finding{Reason: reason, Message: fmt.Sprintf(format, args...), Fault: true})
 }
 
 // building names the work of putting nodes together.
@@ -143,7 +162,10 @@ func (s *shard) unsound(size int) *Member {
 	if len(s.Members) < size {
 		return &Member{Name: fmt.Sprintf("a new pod of shard %d", s.Index)}
 	}
-	return first(s.Members[:size], func(m *Member) bool { return !s.isSound(m) })
+	if m := first(s.Members[:size], func(m *Member) bool { return !s.isSound(m) }); m != nil || s.countsItsReplicas() {
+		return m
+	}
+	return s.primary
 }
 
 // keepers returns the primaries of the wanted shards, or nil until all have one.

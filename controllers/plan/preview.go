@@ -11,6 +11,8 @@ type Preview struct {
 	Moves []redisadmin.Move
 	// Refusal says why they would not begin, if they would not.
 	Refusal string
+	// LimitRefusal says why no pod would be restarted, if none would.
+	LimitRefusal string
 }
 
 // PreviewMoves returns the moves that Next would plan once every new shard had joined. It reports false
@@ -23,8 +25,11 @@ func PreviewMoves(goal Goal, seen Observation) (Preview, bool) {
 		}
 	}
 	preview := Preview{Moves: p.moves()}
-	if !p.fits(preview.Moves) {
+	if !p.fits(preview.Moves) || !p.keepsFunctions(preview.Moves) {
 		preview.Refusal = p.findings[0].Message
+	}
+	if !p.fitsLimit() {
+		preview.LimitRefusal = p.findings[len(p.findings)-1].Message
 	}
 	return preview, p.view.Claimed.Len() == redisadmin.SlotCount
 }

@@ -70,6 +70,8 @@ func (p *planner) handOver(s *shard, to *Member, reason Reason) {
 	switch {
 	case !p.view.Moving.IsEmpty():
 		p.await(reason, "waiting for slots %s to finish moving", p.view.Moving)
+	case to.Agent.Health.Disk != "":
+		p.await(reason, "waiting for the volume of %s to take writes", to.Name)
 	case p.Persistent && to.Node.Info.AOF.Rewriting:
 		p.await(reason, "waiting for %s to write its data to disk", to.Name)
 	case p.Announce.Domain != "" && p.Now.Sub(to.Pod.StartedAt) < dnsLifetime:

@@ -9,21 +9,35 @@ import (
 // provision creates and grows the shards. A volume that exists always gets its pod, wanted or not, since
 // only a running node can show that it holds nothing.
 func (p *planner) provision() {
+	_, trial := p.specOnTrial()
+	mayTry := trial == nil
 	for _, s := range p.shards {
 		size := 0
-		if s.wanted || first(s.Members, (*Member).ownsSlots) != nil {
-			size = p.wantedSize(s)
+		if s.wanted || s.hasSlots() {
+			size = p.Replicas + 1
 		}
 		for _, m := range s.Members {
 			if m.Volume != NoVolume && m.Volume != Deleting {
 				size = max(size, m.Ordinal+1)
 			}
 		}
-		if size > s.Size {
+		spare := p.wantedSize(s)
+		switch {
+		case s.templateChanges:
+		case size > s.Size:
 			p.do(p.growing(s), Resize{s.Shard, size})
+		case size > 0 && spare > s.Size && p.mayRenew(s) && (mayTry || !s.OldTemplate):
+			p.do(Upgrading, p.renewal(s, spare-1, Resize{s.Shard, spare}))
+			mayTry = false
+		case first(s.Members, isRefused) != nil && p.Now.Sub(s.PromptedAt) > promptInterval:
+			p.do(Starting, Prompt{s.Shard})
 		}
 	}
 }
+
+const promptInterval = 10 * time.Second
+
+func isRefused(m *Member) bool { return m.Pod == nil && m.Obstacle != "" }
 
 func (p *planner) growing(s *shard) Reason {
 	switch {
@@ -36,12 +50,14 @@ func (p *planner) growing(s *shard) Reason {
 	}
 }
 
-// wantedSize lends a shard with no replica a temporary one, for as long as its only pod needs replacing.
+// wantedSize lends a temporary replica to a shard that can spare none, for as long as its pods need replacing.
 func (p *planner) wantedSize(s *shard) int {
-	if p.Replicas == 0 && s.primary != nil && s.Members[0].isOutdated() {
-		return 2
+	size := p.Replicas + 1
+	own := s.Members[:min(size, len(s.Members))]
+	if p.Replicas <= p.MinReplicas && s.primary != nil && !p.tooSmall && first(own, (*Member).isOutdated) != nil {
+		return size + 1
 	}
-	return p.Replicas + 1
+	return size
 }
 
 // nudgeInterval spaces the nudges out. One can come too early, before the kubelet has the new settings.
@@ -60,7 +76,7 @@ func (p *planner) deliverSettings() {
 		}
 		applied := m.Agent.Applied
 		if applied.Revision != p.SettingsRevision && applied.Revision != "" {
-			p.await(Configuring, "waiting for %s to apply new settings", m.Name)
+			p.await(Configuring, "waiting for %s to apply new settings%s", m.Name, because(m.Agent.Health.SettingsError))
 			p.nudge(Configuring, Nudge{m, "new settings"})
 		} else if len(applied.Rejected) > 0 {
 			p.fault(ConfigRejected, "%s rejected %s", m.Name, applied.Rejected[0])

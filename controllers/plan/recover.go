@@ -80,11 +80,15 @@ func (p *planner) recoverWithClaimant(s *shard, claimant *Member) {
 	superseded := heir != nil && heir.data().Supersedes(claimant.data()) && (claim.Beyond == 0 || heir.data().Offset > claim.Beyond || heir.Node.Self.PrimaryID != claimant.id())
 	switch {
 	case superseded && heir.Node.Self.PrimaryID == claimant.id() && (unknown == nil || heir.data().Live):
-		p.do(Recovering, claim.Takeover(heir.Node.Peer, claimant.id()))
+		if p.mayLeadWith(s, heir) {
+			p.do(Recovering, claim.Takeover(heir.Node.Peer, claimant.id()))
+		}
 	case superseded && unknown == nil: // the claimant was replaced once already
 		p.release(claimant, heir)
 	case unknown == nil || !superseded && p.canStartWithout(s, claimant):
-		p.release(claimant, nil)
+		if p.mayLeadWith(s, claimant) {
+			p.release(claimant, nil)
+		}
 	default:
 		p.awaitCopy(s, unknown)
 	}
@@ -123,12 +127,18 @@ func (p *planner) recoverWithoutPrimary(s *shard) {
 		}
 	case maybe != nil && maybe.Agent != nil && maybe.Agent.Phase != agentapi.Running:
 		p.await(Recovering, "waiting for %s, the primary of shard %d, which is %s", maybe.Name, s.Index, maybe.Agent.Phase)
+	case maybe != nil && maybe.isBusy(): // its agent deals with that
+	case maybe != nil && maybe.Agent != nil:
+		p.fault(PrimaryUnreachable, "the server of %s, the primary of shard %d, does not answer, though its pod does: %s. "+
+			"A slow command or script ends by itself. If the server hangs, delete the pod", maybe.Name, s.Index, maybe.Silence)
 	case maybe != nil:
 		p.fault(PrimaryUnreachable, "%s, the primary of shard %d, does not answer but may still be taking writes. "+
 			"It is replaced by an election, which needs most primaries, or once it is known to have stopped: "+
 			"if machine %s is off for good, delete its Node", maybe.Name, s.Index, maybe.Pod.Machine)
 	case heir != nil && (unknown == nil || p.followedToTheEnd(heir)):
-		p.do(Recovering, redisadmin.Takeover{Replica: heir.Node.Peer, From: oldID, Demoted: old})
+		if p.mayLeadWith(s, heir) {
+			p.do(Recovering, redisadmin.Takeover{Replica: heir.Node.Peer, From: oldID, Demoted: old})
+		}
 	case unknown != nil:
 		p.awaitCopy(s, unknown)
 	}

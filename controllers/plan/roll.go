@@ -19,10 +19,13 @@ func (p *planner) replaceBrokenPods() {
 				}
 			case p.Persistent && m.Volume == NoVolume && m.Pod.Machine == "" && m.awayFor(p.Now) > claimPatience:
 				p.do(Recovering, Restart{m, "its volume claim is gone"})
-			case m.isOutdated() && m.isStopped() && !m.isHeld():
-				p.do(Upgrading, Restart{m, m.WhyOutdated()})
-			case m.isOutdated() && hasPrimary && m.isReplica() && m.Agent.Problem != "":
-				p.disrupt(s, Upgrading, Restart{m, m.WhyOutdated()})
+			case !hasPrimary && s.isFailedTrial(m):
+				p.do(Recovering, Restart{m, "it fails on the new spec, and its shard needs it"})
+			case !m.isOutdated() || !p.mayRenew(s) || s.OldTemplate && !p.mayTryOnBroken(m):
+			case m.isStopped() && !m.isHeld():
+				p.do(Upgrading, p.renewal(s, m.Ordinal, Restart{m, m.WhyOutdated()}))
+			case hasPrimary && m.isReplica() && m.Agent.Problem != "":
+				p.restart(s, m)
 			}
 		}
 	}
@@ -34,14 +37,15 @@ func (p *planner) reshapeShards() {
 	for _, s := range p.shards {
 		outdated := first(s.Members[:s.Size], (*Member).isOutdated)
 		switch size := p.wantedSize(s); {
-		case !s.wanted && first(s.Members, (*Member).ownsSlots) == nil:
+		case !s.wanted && !s.hasSlots(), s.templateChanges:
+		case s.Size > size && size <= p.MinReplicas: // it would take no more writes
 		case s.Size > size:
 			p.shrink(s, size)
-		case outdated == nil || s.Size < size:
+		case outdated == nil || s.Size < size || p.tooSmall:
 		case !proven && trial != nil:
 			p.await(Upgrading, "waiting for %s to prove the new spec before other pods restart", trial.Name)
 		default:
-			if p.roll(s, size); p.disrupted[s.Index] {
+			if p.roll(s, size); p.disrupted[s.Index] || s.templateChanges {
 				trial = outdated
 			}
 		}
@@ -52,9 +56,13 @@ func (p *planner) reshapeShards() {
 // is trying to. Until one does, no other pod restarts, so that a bad image costs one replica and no more.
 func (p *planner) specOnTrial() (proven bool, trial *Member) {
 	for _, s := range p.shards {
+		// A shard that has lost its primary in a trial still counts. A new one does not.
+		if !s.hasSlots() && !s.OldTemplate && !s.OnTrial {
+			continue
+		}
 		for _, m := range s.Members {
-			if first(s.Members, (*Member).ownsSlots) != nil && (!m.isOutdated() || m.isLeaving()) {
-				proven, trial = proven || s.isSound(m), m
+			if !m.isOutdated() || m.isLeaving() {
+				proven, trial = proven || s.hasSlots() && s.isSound(m), m
 			}
 		}
 	}
@@ -66,9 +74,9 @@ func (p *planner) roll(s *shard, size int) {
 	if waiting := s.unsound(size); waiting != nil && (s.primary == nil || !waiting.isOutdated() || !waiting.isReplica()) {
 		p.await(Upgrading, "waiting for %s before shard %d rolls on", waiting.Name, s.Index)
 	} else if waiting != nil { // it may be too old to sync from its primary, and protects nothing as it is
-		p.disrupt(s, Upgrading, Restart{waiting, waiting.WhyOutdated()})
+		p.restart(s, waiting)
 	} else if replica := first(s.Members[:size], func(m *Member) bool { return m != s.primary && m.isOutdated() }); replica != nil {
-		p.disrupt(s, Upgrading, Restart{replica, replica.WhyOutdated()})
+		p.restart(s, replica)
 	} else {
 		p.handOver(s, first(s.Members[:size], func(m *Member) bool { return m != s.primary }), Upgrading)
 	}

@@ -22,7 +22,7 @@ func (p *planner) moves() []redisadmin.Move {
 // rebalance moves slots until the wanted shards share them evenly.
 func (p *planner) rebalance() {
 	moves := p.moves()
-	if len(moves) == 0 || !p.fits(moves) {
+	if len(moves) == 0 || !p.fits(moves) || !p.keepsFunctions(moves) {
 		return
 	}
 	if objection := p.objectionToMoving(moves); objection != "" {
@@ -81,6 +81,28 @@ func (p *planner) fits(moves []redisadmin.Move) bool {
 				p.Goal.Shards, n.Name, redisadmin.Bytes(memory.Used), redisadmin.Bytes(incoming[n]), redisadmin.Bytes(memory.Usable()), redisadmin.Bytes(memory.Max))
 			return false
 		}
+	}
+	return true
+}
+
+// keepsFunctions refuses moves after which FCALL would run other code on some keys. A target also gets the
+// libraries of its other sources.
+func (p *planner) keepsFunctions(moves []redisadmin.Move) bool {
+	shardOf := map[*redisadmin.Node]int{}
+	for _, m := range p.members {
+		shardOf[m.Node] = m.Shard
+	}
+	sources := map[*redisadmin.Node][]*redisadmin.Node{}
+	for _, move := range moves {
+		for _, other := range append([]*redisadmin.Node{move.Target}, sources[move.Target]...) {
+			if conflict := redisadmin.LibraryConflict(move.Source.Libraries, other.Libraries); conflict != "" {
+				p.fault(FunctionConflict, "slots wait to move, because shard %d (%s) and shard %d (%s) have %s. "+
+					"Load the same code on both with FUNCTION LOAD REPLACE, or delete one",
+					shardOf[move.Source], move.Source.Name, shardOf[other], other.Name, conflict)
+				return false
+			}
+		}
+		sources[move.Target] = append(sources[move.Target], move.Source)
 	}
 	return true
 }

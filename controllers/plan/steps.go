@@ -48,6 +48,37 @@ type Restart struct {
 
 func (a Restart) String() string { return fmt.Sprintf("restart %s: %s", a.Member.Name, a.Why) }
 
+// Trial gives a StatefulSet the spec's template, and then has it make one pod. The last good template is kept.
+type Trial struct {
+	Shard   *Shard
+	Ordinal int
+	// Then is a Restart or a Resize.
+	Then Action
+}
+
+func (a Trial) String() string { return a.Then.String() + ", as a trial of the new spec" }
+
+// RestoreTemplate ends a Trial, so that other pods are made as before.
+type RestoreTemplate struct{ Shard *Shard }
+
+func (a RestoreTemplate) String() string {
+	return fmt.Sprintf("keep the last good pod template for the rest of shard %d", a.Shard.Index)
+}
+
+// AdoptTemplate gives a StatefulSet the spec's template for good.
+type AdoptTemplate struct{ Shard *Shard }
+
+func (a AdoptTemplate) String() string {
+	return fmt.Sprintf("give shard %d the new pod template", a.Shard.Index)
+}
+
+// Prompt touches a StatefulSet. After many refusals, Kubernetes would wait a quarter of an hour to try again.
+type Prompt struct{ Shard *Shard }
+
+func (a Prompt) String() string {
+	return fmt.Sprintf("have shard %d try again to create its pods", a.Shard.Index)
+}
+
 // Rebuild deletes a member's volume and pod.
 type Rebuild struct{ Member *Member }
 

@@ -12,6 +12,8 @@ type Summary struct {
 	Shards []ShardSummary
 	// Claimed is the number of slots that have an owner that answered; Served those that take commands.
 	Claimed, Served int
+	// Unwritable is how many of the served ones take no writes.
+	Unwritable int
 	// SlotsToMove is how many slots have yet to reach their owner, or -1 if that is not known.
 	SlotsToMove int
 	Engines     []string
@@ -23,6 +25,8 @@ type Summary struct {
 	Still bool
 	// Loss is nil unless one waits for the user's word.
 	Loss *Loss
+	// AwaitedConsent has the words that would accept the shortfalls.
+	AwaitedConsent []string
 }
 
 // ShardSummary is how one shard stands.
@@ -40,10 +44,14 @@ type ShardSummary struct {
 	InOneZone bool
 	// Drainable is whether a member has been away for so long that it should no longer hold up evictions.
 	Drainable bool
+	// NextRecord and NextShortfall are for the next pass. Either may be nil.
+	NextRecord    *Record
+	NextShortfall *Shortfall
 }
 
 func (p *planner) summarize() Summary {
 	sum := Summary{Claimed: p.view.Claimed.Len(), Served: p.view.Served().Len(), SlotsToMove: -1, Loss: p.loss}
+	sum.Unwritable, sum.AwaitedConsent = p.unwritable(), p.awaitedConsent
 	if p.keepers() != nil && sum.Claimed == redisadmin.SlotCount {
 		sum.SlotsToMove = 0
 		for _, move := range p.moves() {
@@ -70,7 +78,7 @@ func (p *planner) summarize() Summary {
 }
 
 func (p *planner) summarizeShard(s *shard) ShardSummary {
-	sum := ShardSummary{Shard: s.Shard}
+	sum := ShardSummary{Shard: s.Shard, NextRecord: s.record, NextShortfall: s.shortfall}
 	if s.primary != nil && (s.primary.ownsSlots() || s.primary == s.emptyPrimary()) {
 		sum.Primary = s.primary
 	}

@@ -9,7 +9,7 @@ func (p *planner) improve() {
 	if p.HeldBy != "" && len(p.steps) > steps {
 		first := p.steps[steps]
 		p.steps, p.findings = p.steps[:steps], p.findings[:findings]
-		p.await(first.Reason, "waiting for %s to end, to %s", p.HeldBy, first.Action)
+		p.awaitPatiently(first.Reason, "waiting for %s to end, to %s", p.HeldBy, first.Action)
 	}
 }
 

@@ -26,6 +26,10 @@ type world struct {
 type modelSet struct {
 	size    int
 	retired bool
+	// revision is that of its template. While a pod is on trial, lastGood is the one before.
+	revision, lastGood int
+	onTrial            bool
+	trialOrdinal       int
 }
 
 type place struct {
@@ -68,7 +72,7 @@ func (w *world) advance(key [2]int) {
 	case p.pod == nil && p.volume == Deleting:
 		p.disk, p.volume = nil, NoVolume
 	case p.pod == nil && wanted:
-		p.pod, p.volume = &modelPod{revision: w.revision}, Bound
+		p.pod, p.volume = &modelPod{revision: set.revision}, Bound
 	case p.pod == nil:
 		if p.volume == NoVolume {
 			delete(w.places, key)
@@ -171,6 +175,7 @@ func (w *world) observe() Observation {
 		s := &Shard{Index: index}
 		if set := w.sets[index]; set != nil {
 			s.Exists, s.Size, s.Retired = true, set.size, set.retired
+			s.OldTemplate, s.OnTrial, s.TrialOrdinal = set.revision != w.revision, set.onTrial, set.trialOrdinal
 		}
 		for ordinal := range lengths[index] {
 			s.Members = append(s.Members, w.member(index, ordinal, entries))
@@ -224,6 +229,17 @@ func (w *world) perform(action Action) error {
 	switch a := action.(type) {
 	case Resize:
 		w.resize(a.Shard.Index, a.Size)
+	case Trial:
+		set := w.sets[a.Shard.Index]
+		set.lastGood, set.revision = set.revision, w.revision
+		set.onTrial, set.trialOrdinal = true, a.Ordinal
+		return w.perform(a.Then)
+	case RestoreTemplate:
+		set := w.sets[a.Shard.Index]
+		set.revision, set.onTrial = set.lastGood, false
+	case AdoptTemplate:
+		set := w.sets[a.Shard.Index]
+		set.revision, set.onTrial = w.revision, false
 	case Retire:
 		w.sets[a.Shard.Index].retired = true
 	case Remove:
@@ -249,7 +265,7 @@ func (w *world) perform(action Action) error {
 
 func (w *world) resize(index, size int) {
 	if w.sets[index] == nil {
-		w.sets[index] = &modelSet{}
+		w.sets[index] = &modelSet{revision: w.revision}
 	}
 	w.sets[index].size = size
 	for ordinal := range 7 {

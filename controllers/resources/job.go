@@ -28,7 +28,13 @@ func BackupPath(b *v1.RedisBackup) string {
 	return path.Join(b.Namespace, b.Spec.ClusterName, fmt.Sprintf("%s-%.8s", b.CreationTimestamp.UTC().Format("20060102T150405Z"), b.UID))
 }
 
-// BackupJobName is the name of the Job that takes or discards a backup.
+// OwnsFiles reports whether a backup's files were stored for its namespace. A copy of it in another namespace
+// shares them with the original.
+func OwnsFiles(b *v1.RedisBackup) bool {
+	return strings.HasPrefix(path.Clean(b.Status.Path), b.Namespace+"/")
+}
+
+// BackupJobName is the name of the Job that takes, finds or discards a backup.
 func BackupJobName(b *v1.RedisBackup, verb backup.Verb) string {
 	return fmt.Sprintf("%s-%s-%.8s", b.Spec.ClusterName[:min(len(b.Spec.ClusterName), 40)], verb, b.UID)
 }
@@ -36,7 +42,7 @@ func BackupJobName(b *v1.RedisBackup, verb backup.Verb) string {
 // RestoreJobName is the name of the Job that fills a cluster.
 func RestoreJobName(cluster string) string { return cluster + "-restore" }
 
-// BackupJob takes or discards a backup.
+// BackupJob takes, finds or discards a backup.
 func BackupJob(b *v1.RedisBackup, task backup.Task, image string) (*batchv1.Job, error) {
 	return job(metav1.ObjectMeta{
 		Name: BackupJobName(b, task.Verb), Namespace: b.Namespace, Labels: withCommonLabels(ClusterSelector(task.Cluster)),
@@ -64,7 +70,7 @@ func job(meta metav1.ObjectMeta, task backup.Task, image string, overlay *runtim
 		pod.Volumes = append(pod.Volumes, corev1.Volume{Name: path.Base(folder), VolumeSource: source})
 		worker.VolumeMounts = append(worker.VolumeMounts, corev1.VolumeMount{Name: path.Base(folder), MountPath: folder, ReadOnly: readOnly})
 	}
-	if task.Verb != backup.Discard { // which works after the cluster is gone
+	if task.Verb.NeedsCluster() {
 		mount(agentapi.MountDir, true, projected(secretFiles(NodesName(task.Cluster))))
 	}
 	if secrets := taskSecrets(task); len(secrets) > 0 {
@@ -74,7 +80,7 @@ func job(meta metav1.ObjectMeta, task backup.Task, image string, overlay *runtim
 		mount(path.Join(backup.Root, backup.SpoolDir), false, corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}})
 	} else if storage != nil {
 		claim := &corev1.PersistentVolumeClaimVolumeSource{ClaimName: storage.VolumeClaim.ClaimName}
-		mount(path.Join(backup.Root, backup.StorageDir), task.Verb == backup.Restore, corev1.VolumeSource{PersistentVolumeClaim: claim})
+		mount(path.Join(backup.Root, backup.StorageDir), task.Verb == backup.Restore || task.Verb == backup.Find, corev1.VolumeSource{PersistentVolumeClaim: claim})
 	}
 	pod.Containers = []corev1.Container{worker}
 	template, err := merge(corev1.PodTemplateSpec{ObjectMeta: metav1.ObjectMeta{Labels: map[string]string{labelWorker: task.Cluster, labelManagedBy: manager}}, Spec: pod}, overlay)

@@ -19,7 +19,7 @@ const (
 	AnnotationRevision = "slotkeeper.dev/revision"
 	// AnnotationRelease on a pod carries an agentapi.Release.
 	AnnotationRelease = "slotkeeper.dev/release"
-	// AnnotationNudged on a pod is when the operator last had the kubelet refresh its files.
+	// AnnotationNudged is when the operator last had the kubelet refresh a pod's files, or a StatefulSet try again.
 	AnnotationNudged = "slotkeeper.dev/nudged"
 	// AnnotationGiven on a Service lists the annotations that it has from spec.expose.
 	AnnotationGiven = "slotkeeper.dev/given-annotations"
@@ -27,6 +27,8 @@ const (
 	AnnotationRestoring = "slotkeeper.dev/restoring"
 	// AnnotationGeneration on a Job is that of the spec which it was made from.
 	AnnotationGeneration = "slotkeeper.dev/generation"
+	// AnnotationTrial on a StatefulSet carries a Trial.
+	AnnotationTrial = "slotkeeper.dev/trial"
 	// AnnotationRetired on a StatefulSet marks a shard whose removal has begun.
 	AnnotationRetired = "slotkeeper.dev/retired"
 )

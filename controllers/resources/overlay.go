@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -14,10 +15,16 @@ import (
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 )
 
+// hugeQuantity matches a field of a pod whose value can take hours to decode.
+var hugeQuantity = regexp.MustCompile(`(?:"(?:limits|requests|overhead)":\s*\{[^}]*|"(?:sizeLimit|divisor)":\s*)("\s*[-+]?[0-9.]*[eE][-+]?[0-9]{3,}\s*")`)
+
 // merge lays a user's podTemplate over a generated one.
 func merge(base corev1.PodTemplateSpec, patch *runtime.RawExtension) (merged corev1.PodTemplateSpec, err error) {
 	if patch == nil {
 		return base, nil
+	}
+	if quantity := hugeQuantity.FindSubmatch(patch.Raw); quantity != nil {
+		return merged, fmt.Errorf("the quantity %s has an exponent over 99", quantity[1])
 	}
 	text, err := json.Marshal(base)
 	if err == nil {

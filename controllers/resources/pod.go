@@ -1,6 +1,7 @@
 package resources
 
 import (
+	"errors"
 	"fmt"
 
 	corev1 "k8s.io/api/core/v1"
@@ -46,6 +47,9 @@ func PodRevision(rc *v1.RedisCluster) string {
 
 // PodTemplate returns the pod of a shard's members.
 func PodTemplate(rc *v1.RedisCluster, shard int, agentImage string) (corev1.PodTemplateSpec, error) {
+	if rc.Spec.Unreadable != "" {
+		return corev1.PodTemplateSpec{}, errors.New(rc.Spec.Unreadable)
+	}
 	base := corev1.PodTemplateSpec{
 		ObjectMeta: metav1.ObjectMeta{
 			Labels:      withCommonLabels(shardSelector(rc.Name, shard)),
@@ -76,10 +80,18 @@ func PodTemplate(rc *v1.RedisCluster, shard int, agentImage string) (corev1.PodT
 	redis := serverOf(template)
 	redis.Args = []string{
 		fmt.Sprintf("--shard=%d", shard), "--pod-ip=$(POD_IP)", "--pod-name=$(POD_NAME)", "--pod-uid=$(POD_UID)",
-		fmt.Sprintf("--memory-limit=%d", redis.Resources.Limits.Memory().Value()),
+		fmt.Sprintf("--memory-limit=%d", MemoryLimit(template.Spec)),
 		fmt.Sprintf("--grace=%ds", *template.Spec.TerminationGracePeriodSeconds),
 	}
 	return template, nil
+}
+
+// MemoryLimit returns that of a pod's server container, or zero.
+func MemoryLimit(pod corev1.PodSpec) int64 {
+	if server := serverOf(corev1.PodTemplateSpec{Spec: pod}); server != nil {
+		return server.Resources.Limits.Memory().Value()
+	}
+	return 0
 }
 
 // installer has the server's resources. That costs nothing, as the two never run at once, and it keeps

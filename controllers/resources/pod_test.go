@@ -43,12 +43,15 @@ func TestPodTemplateIsMergedByName(t *testing.T) {
 
 func TestPodTemplateCannotBreakTheOperator(t *testing.T) {
 	for overlay, want := range map[string]string{
-		"{metadata: {labels: {slotkeeper.dev/shard: '7'}}}":     "owns the label slotkeeper.dev/shard",
-		"{spec: {containers: [{name: redis, command: [sh]}]}}":  "keep its command",
-		"{spec: {containers: [{name: redis, $patch: delete}]}}": "keep its command",
-		"{spec: {hostNetwork: true}}":                           "hostNetwork",
-		"{spec: {nodeselector: {}}}":                            `unknown field "spec.nodeselector"`,
-		"{spec: {priority: high}}":                              "priority",
+		"{metadata: {labels: {slotkeeper.dev/shard: '7'}}}":                     "owns the label slotkeeper.dev/shard",
+		"{spec: {containers: [{name: redis, command: [sh]}]}}":                  "keep its command",
+		"{spec: {containers: [{name: redis, $patch: delete}]}}":                 "keep its command",
+		"{spec: {hostNetwork: true}}":                                           "hostNetwork",
+		"{spec: {nodeselector: {}}}":                                            `unknown field "spec.nodeselector"`,
+		"{spec: {overhead: {cpu: '1e1.5'}}}":                                    "quantit",
+		"{spec: {overhead: {cpu: '1e999999999'}}}":                              "exponent over 99",
+		"{spec: {volumes: [{name: v, emptyDir: {sizeLimit: '1e-999999999'}}]}}": "exponent over 99",
+		"{spec: {priority: high}}":                                              "priority",
 	} {
 		if _, err := PodTemplate(cluster(t, "podTemplate: "+overlay), 0, "agent"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v, want %q", overlay, err, want)

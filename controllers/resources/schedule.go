@@ -1,6 +1,7 @@
 package resources
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -9,17 +10,19 @@ import (
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 )
 
-const (
-	annotationScheduleUID = "slotkeeper.dev/schedule-uid"
-	dueInName             = "20060102-150405"
-)
+const dueInName = "20060102-150405"
+
+// FirstUID returns the UID that a schedule had before it was saved and created again, or else its own.
+func FirstUID(s *v1.RedisBackupSchedule) string {
+	return cmp.Or(s.Annotations[v1.AnnotationScheduleUID], string(s.UID))
+}
 
 // ScheduledBackup returns the backup that is due at a time. The schedule does not own it, so it outlives that.
 func ScheduledBackup(s *v1.RedisBackupSchedule, due time.Time) *v1.RedisBackup {
 	return &v1.RedisBackup{
 		ObjectMeta: metav1.ObjectMeta{
 			Name: s.Name + "-" + due.UTC().Format(dueInName), Namespace: s.Namespace,
-			Labels: map[string]string{v1.LabelSchedule: s.Name}, Annotations: map[string]string{annotationScheduleUID: string(s.UID)},
+			Labels: map[string]string{v1.LabelSchedule: s.Name}, Annotations: map[string]string{v1.AnnotationScheduleUID: FirstUID(s)},
 		},
 		Spec: *s.Spec.RedisBackupSpec.DeepCopy(),
 	}
@@ -28,7 +31,7 @@ func ScheduledBackup(s *v1.RedisBackupSchedule, due time.Time) *v1.RedisBackup {
 // ScheduledAt returns when a backup was due, or the zero time if this very schedule did not make it.
 func ScheduledAt(s *v1.RedisBackupSchedule, b *v1.RedisBackup) time.Time {
 	due, err := time.Parse(dueInName, strings.TrimPrefix(b.Name, s.Name+"-"))
-	if err != nil || b.Annotations[annotationScheduleUID] != string(s.UID) {
+	if err != nil || b.Annotations[v1.AnnotationScheduleUID] != FirstUID(s) {
 		return time.Time{}
 	}
 	return due

@@ -66,7 +66,11 @@ func BaseSettings(rc *v1.RedisCluster) (agentapi.Settings, error) {
 	if err != nil {
 		return agentapi.Settings{}, fmt.Errorf("config: %w", err)
 	}
-	return agentapi.Settings{Config: config, Persistence: rc.Spec.Persistence.Mode, Replicas: int(*rc.Spec.ReplicasPerShard), BusPort: BusPort(rc)}, nil
+	settings := agentapi.Settings{Config: config, Persistence: rc.Spec.Persistence.Mode, Replicas: int(*rc.Spec.ReplicasPerShard), BusPort: BusPort(rc)}
+	if timeout := rc.Spec.ScriptTimeout; timeout != nil {
+		settings.ScriptTimeout = timeout.Duration
+	}
+	return settings, nil
 }
 
 // BusPort returns the port of the cluster bus. It lies below the ranges of node ports and ephemeral ports.

@@ -46,6 +46,7 @@ func (t *target) load(ctx context.Context, s source) error {
 func (b *batch) add(e rdb.Entry, owned redisadmin.SlotSet) {
 	const framing = 100
 	if b.bytes += len(e.Library) + len(e.Key) + len(e.Payload) + framing; e.Payload == "" {
+		b.libraries.add(e.Library)
 		for _, n := range b.primaries {
 			b.commands[n] = append(b.commands[n], resp.Command{"FUNCTION", "LOAD", "REPLACE", e.Library})
 		}

@@ -37,6 +37,24 @@ type shard struct {
 	SHA256     string             `json:"sha256"`
 }
 
+func (m manifest) result() Result {
+	result := Result{TakenAt: m.TakenAt}
+	for _, s := range m.Shards {
+		result.Keys += s.Keys
+		result.Bytes += s.Bytes
+	}
+	return result
+}
+
+// open takes a file that a manifest lists, and that is missing, for damage.
+func (s shard) open(ctx context.Context, from store, name string) (io.ReadCloser, error) {
+	file, err := from.open(ctx, name)
+	if reasonOf(err) == BackupNotFound && s.SHA256 != "" {
+		err = failure{BackupDamaged, fmt.Errorf("the shard with slots %s is missing: %w", s.Slots, err)}
+	}
+	return file, err
+}
+
 func readManifest(ctx context.Context, from store, folder string) (manifest, error) {
 	name := path.Join(folder, manifestFile)
 	file, err := from.open(ctx, name)

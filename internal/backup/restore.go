@@ -3,8 +3,10 @@ package backup
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -28,7 +30,8 @@ func (w *Worker) restore(ctx context.Context) (Result, error) {
 	if err := w.fill(ctx, t); err != nil {
 		return Result{}, err
 	}
-	return Result{Keys: t.keys.Load(), ModuleData: t.moduleData.Load()}, because(TargetFailed, t.settle(ctx, w.Snapshots))
+	result := Result{Keys: t.keys.Load(), ModuleData: t.moduleData.Load(), MixedLibrary: t.libraries.mixed}
+	return result, because(TargetFailed, t.settle(ctx, w.Snapshots))
 }
 
 func (w *Worker) fill(ctx context.Context, t *target) error {
@@ -58,10 +61,33 @@ type target struct {
 	owners     [redisadmin.SlotCount]*redisadmin.Node
 	keys       atomic.Int64
 	moduleData atomic.Bool
+	libraries  libraries
+}
+
+// libraries notices sources that have different code under one name. Every primary gets one version.
+type libraries struct {
+	mu    sync.Mutex
+	code  map[string]string
+	mixed string
+}
+
+var libraryName = regexp.MustCompile(`^#!.*\bname=(\S{1,100})`)
+
+func (l *libraries) add(code string) {
+	name := libraryName.FindStringSubmatch(code)
+	if name == nil { // the server will refuse it
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if earlier, seen := l.code[name[1]]; seen && earlier != code {
+		l.mixed = name[1]
+	}
+	l.code[name[1]] = code
 }
 
 func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node) *target {
-	t := &target{admin: admin, primaries: primaries}
+	t := &target{admin: admin, primaries: primaries, libraries: libraries{code: map[string]string{}}}
 	for _, n := range primaries {
 		for slot := range n.Self.Slots.All() {
 			t.owners[slot] = n

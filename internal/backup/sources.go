@@ -46,11 +46,7 @@ func (w *Worker) storedSources(ctx context.Context) (sources []source, err error
 	for _, s := range m.Shards {
 		name := path.Join(folder, s.File)
 		sources = append(sources, source{name, s.Slots, s.SHA256, func(ctx context.Context) (io.ReadCloser, error) {
-			file, err := from.open(ctx, name)
-			if reasonOf(err) == BackupNotFound && s.SHA256 != "" {
-				err = failure{BackupDamaged, fmt.Errorf("the shard with slots %s is missing: %w", s.Slots, err)}
-			}
-			return file, err
+			return s.open(ctx, from, name)
 		}})
 	}
 	return sources, eachSource(ctx, sources, parallelFiles, func(ctx context.Context, s source) error {

@@ -48,10 +48,8 @@ func (w *Worker) take(ctx context.Context) (Result, error) {
 		w.cleanUp(ctx, to)
 		return Result{}, err
 	}
-	result := Result{TakenAt: m.TakenAt, Pause: snapshots[0].Pause}
-	for _, s := range m.Shards {
-		result.Keys, result.Bytes = result.Keys+s.Keys, result.Bytes+s.Bytes
-	}
+	result := m.result()
+	result.Pause = snapshots[0].Pause
 	return result, nil
 }
 

@@ -1,4 +1,4 @@
-// Package backup is the work of the Jobs: taking a backup, restoring one, and discarding its files.
+// Package backup is the work of the Jobs: taking a backup, restoring one, and finding or discarding its files.
 // It never talks to the API server. A [Task] comes in on the command line, secrets come in as files, and
 // the [Result] goes out as the pod's termination message.
 package backup
@@ -40,7 +40,11 @@ const (
 	Take    Verb = "backup"
 	Restore Verb = "restore"
 	Discard Verb = "discard"
+	Find    Verb = "find"
 )
+
+// NeedsCluster reports whether the task logs in to its cluster. The others work after that is gone.
+func (v Verb) NeedsCluster() bool { return v == Take || v == Restore }
 
 // Task is what one Job does. It holds no secrets.
 type Task struct {
@@ -70,6 +74,8 @@ type Result struct {
 	Pause time.Duration `json:"pause,omitempty"`
 	// ModuleData is whether a restore left out data that modules keep outside keys.
 	ModuleData bool `json:"moduleData,omitempty"`
+	// MixedLibrary names a library of functions for which the shards of a restore's source had different code.
+	MixedLibrary string `json:"mixedLibrary,omitempty"`
 }
 
 // Worker carries out a Task.
@@ -84,7 +90,7 @@ type Worker struct {
 // Run does the work.
 func (w *Worker) Run(ctx context.Context) Result {
 	began := time.Now()
-	work := map[Verb]func(context.Context) (Result, error){Take: w.take, Restore: w.restore, Discard: w.discard}[w.Verb]
+	work := map[Verb]func(context.Context) (Result, error){Take: w.take, Restore: w.restore, Discard: w.discard, Find: w.find}[w.Verb]
 	if work == nil {
 		return Result{Reason: JobFailed, Message: fmt.Sprintf("there is no task %q", w.Verb)}
 	}

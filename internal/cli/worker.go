@@ -22,7 +22,7 @@ func workerCommand() *cobra.Command {
 			if err := json.Unmarshal([]byte(args[0]), &worker.Task); err != nil {
 				return fmt.Errorf("read the task: %w", err)
 			}
-			if worker.Verb != backup.Discard {
+			if worker.Verb.NeedsCluster() {
 				if worker.Settings, err = agentapi.ReadSettings(); err != nil {
 					return err
 				}

@@ -31,7 +31,7 @@ func (c Console) confirm(ctx context.Context, risk, name string, yes bool) error
 	return nil
 }
 
-// AcceptLoss lets the slots of lost shards be served again, empty.
+// AcceptLoss lets the slots of lost shards be served again, empty, and shards go on with fewer keys than they held.
 func (p *Plugin) AcceptLoss(ctx context.Context, name string, yes bool) error {
 	rc, err := p.cluster(ctx, name)
 	if err != nil {
@@ -41,7 +41,11 @@ func (p *Plugin) AcceptLoss(ctx context.Context, name string, yes bool) error {
 	if loss == nil {
 		return fmt.Errorf("%s has no loss that waits to be accepted", name)
 	}
-	if err := p.confirm(ctx, "The operator says: every copy of slots "+loss.Slots+" is gone. They will be served empty, and their keys cannot come back with a volume after that.", name, yes); err != nil {
+	risk := "The operator says: every copy of slots " + loss.Slots + " is gone. They will be served empty, and their keys cannot come back with a volume after that."
+	if degraded := meta.FindStatusCondition(rc.Status.Conditions, v1.ConditionDegraded); loss.Partial && degraded != nil {
+		risk = "The operator says: " + degraded.Message + ". Every shard that has come back with less will go on as it is."
+	}
+	if err := p.confirm(ctx, risk, name, yes); err != nil {
 		return err
 	}
 	if err := p.annotate(ctx, rc, v1.AnnotationAcceptDataLoss, loss.Consent); err != nil {

@@ -136,6 +136,7 @@ func (v *preview) compareSpecs(was, is v1.RedisClusterSpec) {
 	for name, unchanged := range map[string]bool{
 		"auth": same(was.Auth, is.Auth), "tls": same(was.TLS, is.TLS), "expose": same(was.Expose, is.Expose), "paused": was.Paused == is.Paused,
 		"networkPolicy": same(was.NetworkPolicy, is.NetworkPolicy), "persistence": same(was.Persistence, is.Persistence),
+		"scriptTimeout": same(was.ScriptTimeout, is.ScriptTimeout),
 	} {
 		if !unchanged {
 			v.Changes = append(v.Changes, name)
@@ -154,6 +155,9 @@ func (v *preview) compareSlots(look controllers.Inspection, was, is v1.RedisClus
 	}
 	for _, m := range moves.Moves {
 		v.Moves = append(v.Moves, move{m.Source.Name, m.Target.Name, m.Slots, m.EstimatedKeys()})
+	}
+	if moves.LimitRefusal != "" {
+		v.Refusals = append(v.Refusals, moves.LimitRefusal)
 	}
 	switch {
 	case moves.Refusal == "":

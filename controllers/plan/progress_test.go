@@ -1,0 +1,62 @@
+package plan
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+)
+
+func TestWorkWithNoProgressBecomesAFault(t *testing.T) {
+	const passes = 10
+	waiting := []Finding{{Reason: Syncing, Message: "a is copying b"}}
+	for name, tt := range map[string]struct {
+		// pass returns what is found, and how many bytes a replica has received.
+		pass    func(n int64) ([]Finding, int64)
+		stalled bool
+	}{
+		"the same wait":           {func(int64) ([]Finding, int64) { return waiting, 0 }, true},
+		"a sync that goes on":     {func(n int64) ([]Finding, int64) { return waiting, n }, false},
+		"a sync that starts over": {func(n int64) ([]Finding, int64) { return waiting, n % 3 }, true},
+		"two steps that undo each other": {func(n int64) ([]Finding, int64) {
+			return []Finding{{Reason: Syncing, Message: fmt.Sprint("a is copying ", n%2)}}, 0
+		}, true},
+		"one step after another":         {func(n int64) ([]Finding, int64) { return []Finding{{Message: fmt.Sprint(n)}}, 0 }, false},
+		"a wait with a bound of its own": {func(int64) ([]Finding, int64) { return []Finding{{Message: "backup", Patient: true}}, 0 }, false},
+		"a fault names the cause": {func(int64) ([]Finding, int64) {
+			return append([]Finding{{Reason: DiskFailing, Fault: true}}, waiting...), 0
+		}, false},
+	} {
+		var progress Progress
+		var reported []Finding
+		for n := range int64(passes) {
+			findings, received := tt.pass(n)
+			m := &Member{Name: "a", Agent: &agentapi.Status{Health: agentapi.Health{Progress: agentapi.Progress{ReceivedBytes: received}}}}
+			seen := Observation{Now: time.Unix(0, 0).Add(time.Duration(n) * StallPatience / 4), Shards: []*Shard{{Members: []*Member{m}}}}
+			progress, reported = progress.Advance(findings, seen)
+		}
+		first := reported[0]
+		if stalled := first.Reason == Stalled && first.Fault && strings.Contains(first.Message, "a is copying"); stalled != tt.stalled {
+			t.Errorf("%s: %v", name, reported)
+		}
+	}
+}
+
+func TestComebackWaitsForItsObjects(t *testing.T) {
+	missing := []string{"Secret c-auth"}
+	for name, tt := range map[string]struct {
+		comeback     Comeback
+		waits, fault bool
+	}{
+		"all are there":       {Comeback{}, false, false},
+		"one may be coming":   {Comeback{Age: time.Second, Missing: missing}, true, false},
+		"it has not come":     {Comeback{Age: time.Hour, Missing: missing}, false, false},
+		"no volume came back": {Comeback{Age: time.Hour, Missing: missing, LacksAllData: true}, true, true},
+	} {
+		if got := tt.comeback.Wait(); (got != nil) != tt.waits || got != nil && got.Fault != tt.fault {
+			t.Errorf("%s: %v", name, got)
+		}
+	}
+}
