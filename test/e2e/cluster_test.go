@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -126,6 +127,13 @@ func (c *cluster) pod(name string) *corev1.Pod {
 	pod := &corev1.Pod{}
 	c.fetch(name, pod)
 	return pod
+}
+
+func (c *cluster) statefulSet(shard int) *appsv1.StatefulSet {
+	c.t.Helper()
+	set := &appsv1.StatefulSet{}
+	c.fetch(fmt.Sprint(c.name, "-", shard), set)
+	return set
 }
 
 func (c *cluster) podUIDs() (uids []types.UID) {
@@ -338,6 +346,34 @@ func (c *cluster) awaitFault(reason string) (message string) {
 		return nil
 	})
 	return message
+}
+
+// awaitFaultSaying waits until the cluster is Degraded for a reason, with a message that has every part.
+func (c *cluster) awaitFaultSaying(reason string, parts ...string) {
+	c.t.Helper()
+	eventually(c.t, func() error { return c.checkSays(v1.ConditionDegraded, append(parts, reason+": ")...) })
+}
+
+// checkSays looks for each part in "reason: message" of a condition.
+func (c *cluster) checkSays(kind string, parts ...string) error {
+	rc := c.get()
+	condition := conditionOf(rc, kind)
+	for _, part := range parts {
+		if says := condition.Reason + ": " + condition.Message; !strings.Contains(says, part) {
+			return errors.Join(fmt.Errorf("%s lacks %q: %s", kind, part, says), checkReady(rc))
+		}
+	}
+	return nil
+}
+
+// checkAnswers fails unless a pod's server does.
+func (c *cluster) checkAnswers(pod string) error {
+	return c.onNodes(func(nodes map[string]*redis.Client) error {
+		if nodes[pod] == nil {
+			return fmt.Errorf("%s has no address", pod)
+		}
+		return nodes[pod].Ping(c.ctx).Err()
+	})
 }
 
 // shard returns a shard's status, once that lists so many members.

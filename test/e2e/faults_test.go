@@ -47,17 +47,27 @@ func (c *cluster) killServer(pod string) {
 	c.shell(pod, "kill -9 "+c.infoField(pod, "process_id"))
 }
 
-// damage freezes the pods' servers, runs a script in each one's /data, and only then kills them.
-func (c *cluster) damage(script string, pods ...string) {
+// freeze stops the pods' servers, and then runs a script in each one's /data. It returns their process IDs.
+func (c *cluster) freeze(script string, pods ...string) map[string]string {
 	c.t.Helper()
 	pids := map[string]string{}
 	for _, pod := range pods {
 		pids[pod] = c.infoField(pod, "process_id")
 	}
-	for _, step := range []string{"kill -STOP $pid", "cd /data; " + script, "kill -9 $pid"} {
+	for _, step := range []string{"kill -STOP $pid", "cd /data; " + script} {
 		for _, pod := range pods {
 			c.shell(pod, "pid="+pids[pod]+"; "+step)
 		}
+	}
+	return pids
+}
+
+// damage is freeze, after which the servers are killed.
+func (c *cluster) damage(script string, pods ...string) {
+	c.t.Helper()
+	pids := c.freeze(script, pods...)
+	for _, pod := range pods {
+		c.shell(pod, "kill -9 "+pids[pod])
 	}
 }
 

@@ -126,7 +126,7 @@ func (t *tally) add(name string) {
 func (s *subject) settle(all *tally) {
 	must(s.t, s.load.AwaitWrites(s.ctx))
 	s.awaitRecovery()
-	gap := s.load.TakeGap().Round(time.Millisecond)
+	gap := s.load.TakeGap().Length.Round(time.Millisecond)
 	if s.t.Logf("%s: a gap of %s after %q", s.namespace, gap, s.drawn); gap > notableGap {
 		s.t.Logf("the last error was %v, and the operator said:\n%s", s.load.Record().LastError,
 			s.operatorLog(s.began))

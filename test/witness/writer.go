@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -20,7 +21,19 @@ type Writer struct {
 	mu     sync.Mutex
 	record Record
 	// recentGap is the longest since the last call of TakeGap.
-	recentGap time.Duration
+	recentGap Gap
+}
+
+// Gap is a wait between two acknowledged writes.
+type Gap struct {
+	Began  time.Time
+	Length time.Duration
+	// Errors are the different ones that the client gave meanwhile.
+	Errors []string
+}
+
+func (g Gap) String() string {
+	return fmt.Sprintf("a gap of %s from %s, with errors %q", g.Length.Round(time.Millisecond), g.Began.Format("15:04:05.000"), g.Errors)
 }
 
 // Record is what a Writer saw.
@@ -57,31 +70,40 @@ func StartWriter(ctx context.Context, client *redis.ClusterClient, rest time.Dur
 }
 
 func (w *Writer) write(ctx context.Context, client *redis.ClusterClient, rest time.Duration) {
-	var last time.Time
+	var gap Gap
 	for ; ctx.Err() == nil; time.Sleep(rest) {
 		r := w.Record()
 		err := client.Set(context.WithoutCancel(ctx), r.key(r.Acknowledged), r.Acknowledged, 0).Err()
-		var gap time.Duration
 		if err != nil {
-			r.Errors, r.LastError = r.Errors+1, err
-		} else if r.Acknowledged++; !last.IsZero() {
-			gap = time.Since(last)
+			r.Errors++
+			r.LastError = err
+			if len(gap.Errors) < 5 && !slices.Contains(gap.Errors, err.Error()) {
+				gap.Errors = append(gap.Errors, err.Error())
+			}
+		} else {
+			r.Acknowledged++
+			if !gap.Began.IsZero() {
+				gap.Length = time.Since(gap.Began)
+			}
 		}
-		if err == nil {
-			last = time.Now()
-		}
-		r.LongestGap = max(r.LongestGap, gap)
+		r.LongestGap = max(r.LongestGap, gap.Length)
 		w.mu.Lock()
-		w.record, w.recentGap = r, max(w.recentGap, gap)
+		w.record = r
+		if gap.Length > w.recentGap.Length {
+			w.recentGap = gap
+		}
 		w.mu.Unlock()
+		if err == nil {
+			gap = Gap{Began: time.Now()}
+		}
 	}
 }
 
 // TakeGap returns the longest gap that has ended since the last call.
-func (w *Writer) TakeGap() (gap time.Duration) {
+func (w *Writer) TakeGap() (gap Gap) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	gap, w.recentGap = w.recentGap, 0
+	gap, w.recentGap = w.recentGap, Gap{}
 	return gap
 }
 

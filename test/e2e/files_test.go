@@ -1,0 +1,322 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+// The files of /data, as patterns that match one each.
+const (
+	manifestFile  = "appendonlydir/appendonly.aof.manifest"
+	baseFile      = "appendonlydir/*.base.*"
+	incrementFile = "appendonlydir/*.incr.aof"
+	snapshotFile  = "dump.rdb"
+	nodesFile     = "nodes.conf"
+)
+
+// damages are scripts that harm the file $file. An earlier version of it is in $old.
+var damages = map[string]string{
+	"missing": `rm "$file"`,
+	"empty":   `truncate -s 0 "$file"`,
+	"cut":     `truncate -s $(($(stat -c %s "$file") / 2)) "$file"`,
+	"garbage": `head -c $(stat -c %s "$file") /dev/urandom > garbage; cat garbage > "$file"; rm garbage`,
+	"older":   `cat "$old" > "$file"`,
+}
+
+// cell is one case of the table of damaged files.
+type cell struct {
+	mode, file, damage string
+	everywhere         bool
+}
+
+// holdsKeys reports whether the file is the only one on its volume with some of the keys.
+func (c cell) holdsKeys() bool {
+	return c.file == baseFile || c.file == incrementFile || c.file == snapshotFile && c.mode == "RDB"
+}
+
+func cellsOf(mode string) map[string]cell {
+	files := []string{nodesFile, "slotkeeper/nodes.conf", "slotkeeper/checkpoint.json", "slotkeeper/accepted.json", snapshotFile}
+	if mode == "Hybrid" || mode == "AOF" {
+		files = append(files, manifestFile, baseFile, incrementFile)
+	}
+	cells := map[string]cell{}
+	for _, file := range files {
+		for damage := range damages {
+			name := strings.NewReplacer("appendonlydir/", "", "appendonly.aof.", "", "*.", "", ".*", "", "/", " ").Replace(file) + " " + damage
+			cells[name+" on one"] = cell{mode, file, damage, false}
+			cells[name+" on all"] = cell{mode, file, damage, true}
+		}
+	}
+	return cells
+}
+
+func TestEveryFileWithEveryDamage(t *testing.T) {
+	t.Parallel()
+	for mode, tt := range mainly(map[string]struct {
+		image string
+		main  []string
+	}{
+		"Hybrid": {redis8, []string{
+			"manifest older on all", "base cut on all", "base missing on all", "incr.aof garbage on all", "incr.aof cut on all",
+			"base garbage on one", "nodes.conf older on all",
+		}},
+		"AOF":  {valkey9, nil},
+		"RDB":  {redis7, []string{"dump.rdb garbage on all", "dump.rdb older on all", "dump.rdb garbage on one"}},
+		"None": {redis8, nil},
+	}, "Hybrid", "RDB") {
+		t.Run(mode, func(t *testing.T) {
+			t.Parallel()
+			var c *cluster
+			cells := mainly(cellsOf(mode), tt.main...)
+			for _, name := range slices.Sorted(maps.Keys(cells)) {
+				if c == nil {
+					c = newCluster(t, tt.image, "shards: 1, persistence: {mode: "+mode+"}, "+noElections)
+				}
+				if !t.Run(name, func(t *testing.T) { c.as(t).tryCell(cells[name]) }) {
+					return
+				}
+			}
+		})
+	}
+}
+
+// as returns the cluster for use in a subtest.
+func (c *cluster) as(t testing.TB) *cluster {
+	other := *c
+	other.t = t
+	return &other
+}
+
+func (c *cluster) tryCell(tt cell) {
+	const keys = 900
+	c.fillInStages(tt, keys)
+	script := fmt.Sprintf(`file=$(ls %s); old=$(ls old/%[1]s); %s`, tt.file, damages[tt.damage])
+	if !tt.everywhere {
+		c.damage(script, c.primary(0))
+		c.awaitKeys(keys)
+		return
+	}
+	c.damageAndDelete(script, c.podNames()...)
+	switch {
+	case tt.mode == "None":
+		c.awaitRecovery()
+		c.awaitEvent("DataLost: ")
+	case !tt.holdsKeys():
+		c.awaitKeys(keys)
+	default:
+		message := c.awaitLoss()
+		wantContains(c.t, message, strings.Trim(path.Base(tt.file), "*"))
+		c.t.Log(message)
+		c.acceptLoss()
+	}
+}
+
+// fillInStages leaves keys in each of the files, and an earlier version of each in /data/old.
+func (c *cluster) fillInStages(tt cell, keys int) {
+	writer := c.connect(c.options())
+	must(c.t, writer.ForEachMaster(c.ctx, func(ctx context.Context, node *redis.Client) error { return node.FlushAll(ctx).Err() }))
+	stage := func(keys int, command string) {
+		must(c.t, witness.Fill(c.ctx, writer, keys, 10))
+		c.awaitKeys(keys)
+		for _, pod := range c.podNames() {
+			c.awaitRewrite(pod)
+			if c.ask(pod, command); command == "BGREWRITEAOF" {
+				c.awaitRewrite(pod)
+			}
+		}
+	}
+	stage(keys/6, "SAVE")
+	if tt.mode == "RDB" || tt.mode == "None" {
+		c.keepOldFiles(tt, keys/6)
+		stage(keys, "SAVE")
+	} else {
+		stage(keys/3, "BGREWRITEAOF")
+		stage(keys/2, "PING")
+		c.keepOldFiles(tt, keys/2)
+		stage(keys/3*2, "BGREWRITEAOF")
+		stage(keys, "PING")
+	}
+	c.awaitRecorded(tt.mode, keys)
+}
+
+// keepOldFiles copies /data to /data/old, and sees to it that the files then change.
+func (c *cluster) keepOldFiles(tt cell, keys int) {
+	c.awaitRecorded(tt.mode, keys)
+	for _, pod := range c.podNames() {
+		c.shell(pod, `cd /data; rm -rf old; mkdir old; GLOBIGNORE='*/*.new:*/temp-*'; shopt -s nullglob
+			cp --parents appendonlydir/* slotkeeper/* nodes.conf dump.rdb old`)
+		c.shell(pod, `until (($(date +%s) > $(stat -c %Y /data/dump.rdb))); do sleep 0.1; done`) // a snapshot's time is in seconds
+	}
+	if strings.HasSuffix(tt.file, nodesFile) && tt.damage == "older" {
+		c.killServer(c.primary(0))
+		c.awaitKeys(keys)
+	}
+}
+
+// awaitRecorded waits until every agent has noted that its files hold so many keys.
+func (c *cluster) awaitRecorded(mode string, keys int) {
+	c.t.Helper()
+	for _, pod := range c.podNames() {
+		eventually(c.t, func() error {
+			if record := c.shell(pod, "cat /data/slotkeeper/checkpoint.json"); mode != "None" && !strings.Contains(record, fmt.Sprintf(`"written":{"keys":%d,`, keys)) {
+				return fmt.Errorf("the checkpoint of %s is %s", pod, record)
+			}
+			return nil
+		})
+	}
+}
+
+// damageAndDelete is damage, after which the pods are deleted with force, so that no agent remembers anything.
+func (c *cluster) damageAndDelete(script string, pods ...string) {
+	c.t.Helper()
+	c.freeze(script, pods...)
+	c.deletePods(pods, client.GracePeriodSeconds(0))
+}
+
+// awaitKeys waits until the cluster is whole, and each member of its shards has their share of so many keys.
+func (c *cluster) awaitKeys(want int) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		rc := c.get()
+		if err := errors.Join(checkReady(rc), c.compare(rc)); err != nil {
+			return err
+		}
+		return c.onNodes(func(nodes map[string]*redis.Client) error {
+			var total int64
+			for _, node := range nodes {
+				total += node.DBSize(c.ctx).Val()
+			}
+			if copies := int(*rc.Spec.ReplicasPerShard) + 1; total != int64(want*copies) {
+				return fmt.Errorf("the cluster is Ready with %d keys in its %d copies, not %d in each", total, copies, want)
+			}
+			return nil
+		})
+	})
+}
+
+// awaitLoss waits until a loss of either kind waits for the user's word, and returns the message.
+func (c *cluster) awaitLoss() (message string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		rc := c.get()
+		if message = conditionOf(rc, v1.ConditionDegraded).Message; rc.Status.Loss == nil || !strings.Contains(message, rc.Status.Loss.Consent) {
+			return errors.Join(errors.New("no loss is reported"), checkReady(rc))
+		}
+		return nil
+	})
+	return message
+}
+
+func (c *cluster) acceptLoss() {
+	c.t.Helper()
+	c.plugin("", "accept-loss --yes "+c.name)
+	c.awaitRecovery()
+}
+
+func (c *cluster) awaitEvent(parts ...string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		events := c.events()
+		for line := range strings.Lines(events) {
+			if !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(line, part) }) {
+				return nil
+			}
+		}
+		return fmt.Errorf("no event has %q: %s", parts, events)
+	})
+}
+
+func TestEmptyManifestsLoseNoKey(t *testing.T) {
+	t.Parallel()
+	for engine, image := range mainly(engines(), "redis-8.0") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, image, "shards: 2")
+			must(t, witness.Fill(c.ctx, c.client(), 20_000, 10))
+			c.awaitKeys(20_000)
+			c.damageAndDelete(": > "+manifestFile, "cache-0-0", "cache-0-1")
+			c.awaitKeys(20_000)
+			c.awaitEvent("FilesSetAside: cache-0-0", "appendonly.aof.manifest")
+		})
+	}
+}
+
+// No file shows this loss, as each agrees with the others. The status does.
+func TestInvariant9OlderVolumesAreReported(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1")
+	fill := func(keys int) {
+		must(t, witness.Fill(c.ctx, c.client(), keys, 10))
+		c.awaitRecorded("Hybrid", keys)
+	}
+	fill(1000)
+	for _, pod := range c.podNames() {
+		c.shell(pod, "cd /data; GLOBIGNORE='*/*.new'; mkdir old; cp -r --parents appendonlydir slotkeeper/* nodes.conf old")
+		c.shell(pod, `until (($(date +%s) > $(stat -c %Y /data/old/nodes.conf))); do sleep 0.1; done`) // the status has whole seconds
+	}
+	fill(3000)
+	c.kubectl("wait", "rediscluster/cache", "--for=jsonpath={.status.shards[0].saved.keys}=3000", "--timeout=2m")
+	c.damageAndDelete("rm -r appendonlydir slotkeeper nodes.conf; cp -r old/* .", c.podNames()...)
+	wantContains(t, c.awaitFault("KeysMissing"), "came back with 1000 keys", "held 3000", "It serves what is left")
+	c.awaitEvent("KeysMissing", "1000 keys", "3000")
+	c.acceptLoss()
+	c.awaitKeys(1000)
+
+	// What clients remove is no loss, however soon the crash follows.
+	primary := c.primary(0)
+	c.shell(primary, fmt.Sprintf("REDISCLI_AUTH=%s redis-cli FLUSHALL; kill -STOP %s", c.password(), c.infoField(primary, "process_id")))
+	c.deletePods(c.podNames(), client.GracePeriodSeconds(0))
+	c.awaitKeys(0)
+}
+
+func TestInvariant9ShardWaitsWhileMoreMayLieOnAVolume(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, valkey9, "shards: 1, replicasPerShard: 0")
+	must(t, witness.Fill(c.ctx, c.client(), 1000, 10))
+	c.awaitRecorded("Hybrid", 1000)
+	// A length that reaches past the end of the file, which a server would take for a cut and obey.
+	c.damageAndDelete(`file=$(ls `+incrementFile+`); cp $file good; sed -i '2000,2010s/^\$10/$9999999/' $file`, "cache-0-0")
+	wantContains(t, c.awaitFault("KeysMissing"), "held 1000", "It does not serve", "incr.aof cannot be read to its end", "set-aside/")
+	if available := conditionOf(c.get(), v1.ConditionAvailable); available.Status != metav1.ConditionFalse {
+		t.Errorf("the cluster is available: %+v", available)
+	}
+	wantContains(t, c.shell("cache-0-0", "grep -c 'fill:' /data/set-aside/*/"+incrementFile), "1000")
+
+	c.shell("cache-0-0", "cd /data; cat good > $(ls "+incrementFile+")")
+	c.deletePods([]string{"cache-0-0"})
+	c.awaitKeys(1000)
+}
+
+func TestSetAsideIsPruned(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, "+noElections)
+	must(t, witness.Fill(c.ctx, c.client(), 1000, 10))
+	c.shell("cache-0-0", "mkdir -p /data/set-aside/20200101T000000.000000Z; echo > /data/set-aside/20200101T000000.000000Z/dump.rdb")
+	for range 5 {
+		c.awaitRewrite("cache-0-0")
+		c.damage("head -c 500 /dev/zero >> $(ls "+incrementFile+")", "cache-0-0")
+		c.awaitKeys(1000)
+	}
+	eventually(t, func() error {
+		if folders := strings.Fields(c.shell("cache-0-0", "ls /data/set-aside")); len(folders) > 4 || !strings.HasPrefix(folders[0], "2020") {
+			return fmt.Errorf("set-aside holds %v", folders)
+		}
+		return nil
+	})
+	c.awaitEvent("FilesSetAside: cache-0-0", "incr.aof cannot be read")
+}

@@ -1,0 +1,157 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/test/witness"
+)
+
+// Scripts that never end. The server refuses to kill one that has written.
+const (
+	writingLoop = `redis.call("set", KEYS[1], 1) while true do end`
+	readingLoop = `while true do end`
+)
+
+// startScript sends a command whose reply never comes. The key {b} is in the first shard's slots.
+func (c *cluster) startScript(pod string, command ...any) {
+	options := c.options()
+	node := redis.NewClient(&redis.Options{
+		Addr: c.pod(pod).Status.PodIP + ":6379", Password: options.Password, TLSConfig: options.TLSConfig, ReadTimeout: -1, MaxRetries: -1,
+	})
+	c.t.Cleanup(func() { _ = node.Close() })
+	go node.Do(c.ctx, command...)
+}
+
+func TestScriptThatNeverEndsIsStopped(t *testing.T) {
+	t.Parallel()
+	const quickly = "config: {busy-reply-threshold: 500}, scriptTimeout: 8s"
+	for name, tt := range mainly(map[string]struct {
+		image, spec string
+		command     []any
+		outcome     string
+	}{
+		"it has written":            {redis8, "shards: 2", []any{"EVAL", writingLoop, 1, "{b}"}, "ended without saving"},
+		"it only reads":             {redis7, "shards: 1, " + quickly, []any{"EVAL", readingLoop, 0}, "was killed"},
+		"a function, with no disks": {valkey9, "shards: 1, persistence: {mode: None}, " + quickly, []any{"FCALL", "loop", 1, "{b}"}, "ended without saving"},
+		"there is no replica":       {redis7, "shards: 1, replicasPerShard: 0, " + quickly, []any{"EVAL", writingLoop, 1, "{b}"}, "ended without saving"},
+	}, "it has written", "it only reads") {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, tt.image, tt.spec)
+			load, primary, pods := c.startLoad(), c.primary(0), c.podUIDs()
+			c.ask(primary, "FUNCTION", "LOAD", "#!lua name=loops\nredis.register_function('loop', function(KEYS) "+writingLoop+" end)")
+			c.awaitRecovery()
+			c.startScript(primary, tt.command...)
+			c.awaitFaultSaying("ScriptRunning", primary, "has been running since", "It is stopped once")
+			c.awaitEvent("ScriptStopped: "+primary, tt.outcome)
+			c.awaitRecovery()
+			load.wantNoLoss()
+			if written := load.client.Exists(c.ctx, "{b}").Val(); written != 0 || fmt.Sprint(pods) != fmt.Sprint(c.podUIDs()) {
+				t.Error("half of the script was kept, or a pod was replaced")
+			}
+			if c.statuses.showed(func(s v1.RedisClusterStatus) bool {
+				return strings.Contains(fmt.Sprint(s.Conditions), "delete its Node")
+			}) {
+				t.Error("the status advised deleting a Node")
+			}
+		})
+	}
+}
+
+func TestInvariant2ScriptDoesNotCostTheOnlyCopy(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, replicasPerShard: 0, persistence: {mode: RDB}, config: {busy-reply-threshold: 500}, scriptTimeout: 0s")
+	const untilTold = `redis.call("set", KEYS[1], 1) while tonumber(redis.call("time")[1]) < tonumber(ARGV[1]) do end`
+	c.ask("cache-0-0", "SET", "unsaved", "kept")
+	var now int
+	_, err := fmt.Sscanf(c.ask("cache-0-0", "TIME"), "[%d", &now)
+	must(t, err)
+	c.startScript("cache-0-0", "EVAL", untilTold, 1, "{b}", now+35)
+	c.awaitFaultSaying("ScriptRunning", "scriptTimeout is 0s")
+	c.edit("scriptTimeout: 1s")
+	c.awaitFaultSaying("ScriptRunning", "would lose writes")
+	c.awaitRecovery()
+	if got := c.ask("cache-0-0", "GET", "unsaved"); got != "kept" {
+		t.Errorf("the key is %q", got)
+	}
+}
+
+// smallVolume puts /data on a file system of its own, which a test can fill.
+const smallVolume = `podTemplate: {spec: {volumes: [{name: small, emptyDir: {medium: Memory, sizeLimit: 32Mi}}],
+	containers: [{name: redis, volumeMounts: [{name: small, mountPath: /data}]}]}}`
+
+// diskFault is a script that keeps /data from taking writes, and one that ends that.
+type diskFault struct{ begin, end, says string }
+
+var (
+	fullVolume      = diskFault{"cat /dev/zero > /data/ballast || true", "rm /data/ballast", "no space left on device"}
+	blockedSnapshot = diskFault{"until mkdir /data/dump.rdb; do rm /data/dump.rdb; done", "rmdir /data/dump.rdb", "the last save failed"}
+)
+
+func TestPrimaryWhoseDiskFailsIsReplaced(t *testing.T) {
+	t.Parallel()
+	const snapshots = "persistence: {mode: RDB}, config: {save: 1 1}"
+	for name, tt := range mainly(map[string]struct {
+		image, spec string
+		fault       diskFault
+	}{
+		"a full volume":             {redis8, "", fullVolume},
+		"a full volume, Redis 7.0":  {redis7, "", fullVolume},
+		"a full volume, Valkey":     {valkey9, "config: {appendfsync: always}", fullVolume},
+		"a full volume, snapshots":  {valkey9, snapshots, fullVolume},
+		"a snapshot cannot be kept": {redis7, snapshots, blockedSnapshot},
+	}, "a full volume", "a snapshot cannot be kept") {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, tt.image, "shards: 1, "+smallVolume+", "+tt.spec)
+			load, primary := c.startLoad(), c.primary(0)
+			c.awaitRecovery()
+			c.shell(primary, tt.fault.begin)
+			c.awaitFaultSaying("DiskFailing", primary, tt.fault.says)
+			eventually(t, func() error {
+				if now := c.primary(0); now == primary {
+					return fmt.Errorf("%s is still the primary", now)
+				}
+				return nil
+			})
+			must(t, load.AwaitWrites(c.ctx))
+			c.shell(primary, tt.fault.end)
+			c.awaitRecovery()
+			load.wantNoLoss()
+		})
+	}
+}
+
+func TestLonePrimaryTakesWritesAgainOnceItsDiskDoes(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0, persistence: {mode: RDB}, "+smallVolume)
+	load := c.startLoad()
+	c.shell("cache-0-0", fullVolume.begin)
+	c.ask("cache-0-0", "BGSAVE") // no other is due, so the server would refuse writes for minutes
+	c.kubectl("wait", "rediscluster/cache", "--for=jsonpath={.status.conditions[?(@.type==\"Available\")].reason}=WritesRefused", "--timeout=2m")
+	c.awaitFaultSaying("DiskFailing", fullVolume.says)
+	c.shell("cache-0-0", fullVolume.end)
+	c.awaitRecovery()
+	load.wantNoLoss()
+}
+
+func TestSettingsThatRefuseWritesAreReported(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, config: {min-replicas-to-write: 1}")
+	must(t, witness.Fill(c.ctx, c.client(), 10_000, 1000))
+	c.edit("replicasPerShard: 0")
+	c.awaitFaultSaying("ConfigRejected", "needs 1 replicas", "replicasPerShard is 0")
+	if available := conditionOf(c.get(), v1.ConditionAvailable); available.Status != metav1.ConditionTrue || len(c.pods()) != 2 {
+		t.Errorf("the replica was removed: %+v", available)
+	}
+	c.edit("replicasPerShard: 1, config: {maxmemory: 8Mi}")
+	c.awaitFaultSaying("InsufficientMemory", "refuses writes", "8.0 MiB")
+}
