@@ -257,15 +257,22 @@ func TestInvariant5ClustersNeverMerge(t *testing.T) {
 }
 
 func TestInvariant6OneDisruptionAtATime(t *testing.T) {
+	const trial = "restart c-0-1: its pod differs from the spec, as a trial of the new spec"
+	adoptSpec := func(s *scene) {
+		s.revision++
+		for _, set := range s.sets {
+			set.revision = s.revision
+		}
+	}
 	tell(t, []story{
-		{"one replica tries a new spec", 3, func(s *scene) { s.revision++ }, "restart c-0-1: its pod differs from the spec", "prove the new spec"},
+		{"one replica tries a new spec", 3, func(s *scene) { s.revision++ }, trial, "prove the new spec"},
 		{"an empty shard proves nothing", 3, func(s *scene) {
 			s.revision++
 			s.at(0, 0).disk.slots, s.at(2, 0).disk.slots = s.at(0, 0).disk.slots.Union(s.at(2, 0).disk.slots), redisadmin.SlotSet{}
 			s.at(2, 0).pod.revision++
 			s.at(2, 1).pod.revision++
-		}, "restart c-0-1: its pod differs from the spec", "prove the new spec"},
-		{"then the shards go in parallel", 3, func(s *scene) { s.revision++; s.at(0, 1).pod.revision++ },
+		}, trial, "prove the new spec"},
+		{"then the shards go in parallel", 3, func(s *scene) { adoptSpec(s); s.at(0, 1).pod.revision++ },
 			"hand over from c-0-0 to c-0-1; restart c-1-1: its pod differs from the spec; restart c-2-1: its pod differs from the spec", ""},
 		{"nothing restarts while a member stops", 1, func(s *scene) {
 			s.revision++
@@ -273,7 +280,7 @@ func TestInvariant6OneDisruptionAtATime(t *testing.T) {
 			s.at(0, 0).pod.stopping = true
 		}, "", "waiting for c-0-0"},
 		{"no handover while slots move", 2, func(s *scene) {
-			s.revision++
+			adoptSpec(s)
 			s.at(0, 1).pod.revision++
 			s.at(1, 0).pod.revision++
 			s.at(1, 1).pod.revision++
@@ -282,10 +289,31 @@ func TestInvariant6OneDisruptionAtATime(t *testing.T) {
 	})
 }
 
+func TestInvariant3StoppedPrimaryFollowsItsDrainedSuccessor(t *testing.T) {
+	tell(t, []story{{"its slots have all moved while it was away", 2, func(s *scene) {
+		s.stop(s.at(1, 0))
+		s.promote(s.at(1, 1).disk)
+		for successor := s.at(1, 1).disk; !successor.slots.IsEmpty(); {
+			node := func(n *modelNode) *redisadmin.Node { return &redisadmin.Node{Peer: redisadmin.Peer{ID: n.id}} }
+			s.transfer(redisadmin.Move{Source: node(successor), Target: node(s.at(0, 0).disk), Slots: successor.slots})
+		}
+		s.restart(1, 0)
+	}, "start c-1-0 as a replica", ""}})
+}
+
 func TestInvariant7TakeoverNeedsAStoppedPrimary(t *testing.T) {
 	tell(t, []story{
 		{"an unreachable primary is not replaced", 1, func(s *scene) { s.at(0, 0).pod.unreachable = true }, "", "PrimaryUnreachable"},
 		{"one whose pod is gone is", 1, func(s *scene) { s.stop(s.at(0, 0)) }, "promote c-0-1 in place of stopped node 00000000", ""},
+		{"a drained shard does not replace the primary that took its slots", 2, func(s *scene) {
+			taker := s.at(0, 0).disk
+			taker.slots = redisadmin.AllSlots()
+			for ordinal := range 2 {
+				drained := s.at(1, ordinal).disk
+				drained.slots, drained.data, drained.follows, drained.linked = redisadmin.SlotSet{}, redisadmin.SlotSet{}, taker.id, false
+			}
+			s.at(0, 0).pod.unreachable = true
+		}, "", "may be of another shard"},
 	})
 }
 

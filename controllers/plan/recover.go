@@ -16,6 +16,8 @@ func (p *planner) recoverShards() {
 		switch {
 		case s.primary != nil && s.primary.ownsSlots():
 			p.releaseFollowers(s, s.primary)
+		case claimant != nil && p.drainedSuccessor(s, claimant) != nil:
+			p.releaseFollowers(s, p.drainedSuccessor(s, claimant))
 		case claimant != nil:
 			p.recoverWithClaimant(s, claimant)
 		case s.primary == nil:
@@ -23,6 +25,17 @@ func (p *planner) recoverShards() {
 		}
 	}
 	p.recoverLostSlots()
+}
+
+// drainedSuccessor returns the member that replaced a stopped primary and has given all its slots away since, or
+// nil. The keys of the stopped one are then out of date.
+func (p *planner) drainedSuccessor(s *shard, claimant *Member) *Member {
+	if p.view.Served().Len() < redisadmin.SlotCount || !p.view.Moving.IsEmpty() {
+		return nil
+	}
+	return first(s.Members, func(m *Member) bool {
+		return m.isUp() && !m.isReplica() && m.data().Grade != agentapi.NoData && m.epoch() > claimant.epoch()
+	})
 }
 
 // hasClaim reports whether the member is a stopped primary.
@@ -35,7 +48,10 @@ func byData(a, b *Member) int {
 
 // heir returns the replica with the most data, or nil if none has any.
 func (s *shard) heir() *Member {
-	return best(s.Members, func(m *Member) bool { return m.isUp() && m.isReplica() && m.data().Grade != agentapi.NoData }, byData)
+	return best(s.Members, func(m *Member) bool {
+		isSurplus := m.Ordinal >= s.Size && m.Volume == Deleting // its pod is about to be stopped
+		return m.isUp() && !isSurplus && m.isReplica() && m.data().Grade != agentapi.NoData
+	}, byData)
 }
 
 // release starts a held member as a replica of the leader or, without one, as it was.
@@ -125,6 +141,8 @@ func (p *planner) recoverWithoutPrimary(s *shard) {
 		if s.wanted && orphan.Node.Info.Keys == 0 {
 			p.do(Recovering, redisadmin.Detach{Replica: orphan.Node})
 		}
+	case old == nil && p.mayFollowAnotherShard(s, orphan):
+		p.await(Recovering, "%s follows a node that does not answer and may be of another shard", orphan.Name)
 	case maybe != nil && maybe.Agent != nil && maybe.Agent.Phase != agentapi.Running:
 		p.await(Recovering, "waiting for %s, the primary of shard %d, which is %s", maybe.Name, s.Index, maybe.Agent.Phase)
 	case maybe != nil && maybe.isBusy(): // its agent deals with that
@@ -142,6 +160,29 @@ func (p *planner) recoverWithoutPrimary(s *shard) {
 	case unknown != nil:
 		p.awaitCopy(s, unknown)
 	}
+}
+
+// mayFollowAnotherShard guards invariants 3 and 7 against a drained shard, whose nodes follow the one that took its slots.
+func (p *planner) mayFollowAnotherShard(s *shard, orphan *Member) bool {
+	id := orphan.Node.Self.PrimaryID
+	isIt := func(m *Member) bool { return m.id() == id }
+	mayHaveIt := func(other *shard) bool {
+		replica := first(other.Members, (*Member).isReplica)
+		switch {
+		case other == s:
+			return false
+		case first(other.Members, isIt) != nil:
+			return true
+		case other.primary != nil, replica != nil && replica.Node.Self.PrimaryID != id:
+			return false
+		case replica != nil:
+			return byData(replica, orphan) > 0 || other.mayStillRun(id) != nil
+		default:
+			mayBeDrained := orphan.Node.Info.Keys == 0 || !s.wanted
+			return mayBeDrained && first(other.Members, (*Member).isUnknown) != nil
+		}
+	}
+	return first(s.Members, isIt) == nil && slices.ContainsFunc(p.shards, mayHaveIt)
 }
 
 // followedToTheEnd reports whether a replica was linked for as long as anyone heard from its primary. If

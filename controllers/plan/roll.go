@@ -42,6 +42,7 @@ func (p *planner) reshapeShards() {
 		case s.Size > size:
 			p.shrink(s, size)
 		case outdated == nil || s.Size < size || p.tooSmall:
+		case !proven && !s.hasSlots() && p.hasOutdatedOwner(): // a pod with no data would prove little
 		case !proven && trial != nil:
 			p.await(Upgrading, "waiting for %s to prove the new spec before other pods restart", trial.Name)
 		default:
@@ -61,12 +62,16 @@ func (p *planner) specOnTrial() (proven bool, trial *Member) {
 			continue
 		}
 		for _, m := range s.Members {
-			if !m.isOutdated() || m.isLeaving() {
+			if (!m.isOutdated() || m.isLeaving()) && (s.hasSlots() || !s.isSound(m)) {
 				proven, trial = proven || s.hasSlots() && s.isSound(m), m
 			}
 		}
 	}
 	return proven, trial
+}
+
+func (p *planner) hasOutdatedOwner() bool {
+	return first(p.members, func(m *Member) bool { return m.ownsSlots() && m.isOutdated() }) != nil
 }
 
 // roll replaces one pod: the replicas first, then the primary, once it has become a replica too.

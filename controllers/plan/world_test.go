@@ -24,8 +24,8 @@ type world struct {
 }
 
 type modelSet struct {
-	size    int
-	retired bool
+	size              int
+	retired, deleting bool
 	// revision is that of its template. While a pod is on trial, lastGood is the one before.
 	revision, lastGood int
 	onTrial            bool
@@ -68,6 +68,7 @@ func (w *world) keys() [][2]int {
 func (w *world) advance(key [2]int) {
 	p, set := w.places[key], w.sets[key[0]]
 	wanted := set != nil && key[1] < set.size
+	defer w.finishDeleting(key[0])
 	switch {
 	case p.pod == nil && p.volume == Deleting:
 		p.disk, p.volume = nil, NoVolume
@@ -92,6 +93,14 @@ func (w *world) advance(key [2]int) {
 		if primary := w.nodes[p.disk.follows]; primary.running && primary.follows == "" {
 			p.disk.linked, p.disk.synced, p.disk.data = true, true, primary.data
 		}
+	}
+}
+
+// finishDeleting lets a StatefulSet go once its pods have.
+func (w *world) finishDeleting(shard int) {
+	hasPod := func(key [2]int) bool { return key[0] == shard && w.places[key].pod != nil }
+	if set := w.sets[shard]; set != nil && set.deleting && !slices.ContainsFunc(w.keys(), hasPod) {
+		delete(w.sets, shard)
 	}
 }
 
@@ -174,7 +183,7 @@ func (w *world) observe() Observation {
 	for _, index := range slices.Sorted(maps.Keys(lengths)) {
 		s := &Shard{Index: index}
 		if set := w.sets[index]; set != nil {
-			s.Exists, s.Size, s.Retired = true, set.size, set.retired
+			s.Exists, s.Size, s.Retired, s.Deleting = true, set.size, set.retired, set.deleting
 			s.OldTemplate, s.OnTrial, s.TrialOrdinal = set.revision != w.revision, set.onTrial, set.trialOrdinal
 		}
 		for ordinal := range lengths[index] {
@@ -244,7 +253,8 @@ func (w *world) perform(action Action) error {
 		w.sets[a.Shard.Index].retired = true
 	case Remove:
 		w.resize(a.Shard.Index, 0)
-		delete(w.sets, a.Shard.Index)
+		w.sets[a.Shard.Index].deleting = true
+		w.finishDeleting(a.Shard.Index)
 	case Restart:
 		p := at(a.Member)
 		if p.disk != nil && p.disk.running && !p.disk.slots.IsEmpty() {
