@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/slotkeeper/slotkeeper/internal/datadir"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -48,6 +49,9 @@ func (a *agent) mendData(ctx context.Context, e engine, snapshot, complaint stri
 		return err
 	}
 	a.triedMending = true
+	if err := a.dir.CutAOF(); !errors.Is(err, datadir.ErrHasPreamble) {
+		return err
+	}
 	check := exec.CommandContext(ctx, string(e.Product)+"-check-aof", "--fix", aof)
 	check.Stdin = strings.NewReader("y\n")
 	output, err := check.CombinedOutput()

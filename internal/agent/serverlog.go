@@ -21,7 +21,7 @@ var (
 	moduleFailure  = regexp.MustCompile(`Module .* (failed to load|initialization failed)`)
 	tlsFailure     = regexp.MustCompile(`Invalid tls-protocols|Failed to configure cipher`)
 	diskFailure    = regexp.MustCompile(`No space left on device|Read-only file system|Disk quota exceeded|Input/output error|` +
-		`Replica was unable to write command to disk`)
+		`Error moving temp DB file|Failed opening the temp RDB file|Error writing to the AOF file|Replica was unable to write command to disk`)
 	syncFailure = regexp.MustCompile(newerFormat.String() + `|` + wrongSignature.String() + `|No space left on device`)
 	linkFailure = regexp.MustCompile(`Error condition on socket for SYNC|Unable to AUTH to|Unexpected reply to PSYNC|` +
 		`Timeout (connecting|receiving bulk data)|timeout: no data nor PING|Failed trying to load the|I/O error trying to sync|` +

@@ -1,0 +1,54 @@
+package datadir
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"testing"
+	"testing/iotest"
+)
+
+const (
+	setCommand   = "*3\r\n$3\r\nset\r\n$1\r\nk\r\n$4\r\n\r\n*1\r\n"
+	multiCommand = "*1\r\n$5\r\nMULTI\r\n"
+	execCommand  = "*1\r\n$4\r\nEXEC\r\n"
+)
+
+func TestReadableLength(t *testing.T) {
+	for name, tt := range map[string]struct{ kept, dropped string }{
+		"nothing":                 {},
+		"whole commands":          {setCommand + "#TS:1\r\n" + multiCommand + setCommand + execCommand, ""},
+		"a cut command":           {setCommand, setCommand[:len(setCommand)-1]},
+		"a cut transaction":       {setCommand, multiCommand + setCommand},
+		"zeros from a power cut":  {setCommand, strings.Repeat("\x00", 100_000) + setCommand},
+		"a length past the end":   {setCommand, "*1\r\n$9999999\r\n" + setCommand},
+		"a length that is short":  {setCommand, "*1\r\n$2\r\nset\r\n" + setCommand},
+		"a length that is absurd": {"", "*1\r\n$-1\r\n"},
+		"a command with no words": {"", "*0\r\n" + setCommand},
+	} {
+		if got, err := readableLength(strings.NewReader(tt.kept + tt.dropped)); got != int64(len(tt.kept)) || err != nil {
+			t.Errorf("%s: %d bytes are kept, want %d: %v", name, got, len(tt.kept), err)
+		}
+	}
+}
+
+func TestInvariant2ReadErrorCutsNothing(t *testing.T) {
+	broken := errors.New("input/output error")
+	if _, err := readableLength(io.MultiReader(strings.NewReader(setCommand), iotest.ErrReader(broken))); !errors.Is(err, broken) {
+		t.Errorf("the error is %v", err)
+	}
+}
+
+func FuzzReadableLength(f *testing.F) {
+	f.Add(setCommand + "#TS:1\r\n" + multiCommand + setCommand + execCommand + "*2\r\n$3")
+	f.Fuzz(func(t *testing.T, text string) {
+		length, err := readableLength(strings.NewReader(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		extended := text[:length] + setCommand
+		if again, _ := readableLength(strings.NewReader(extended)); again != int64(len(extended)) {
+			t.Errorf("a command after the cut at %d cannot be read", length)
+		}
+	})
+}
