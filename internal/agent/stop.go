@@ -15,10 +15,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
-// lingerTime is how long a node that has served slots goes on redirecting clients before it stops. Once
-// the pod is gone, a client that has not learnt the new owner waits for a timeout.
-const lingerTime = 3 * time.Second
-
 // stop ends the server without losing a write. It takes at most half the grace period to hand over,
 // which leaves the rest for saving.
 func (w *watcher) stop(ctx context.Context) {
@@ -26,7 +22,7 @@ func (w *watcher) stop(ctx context.Context) {
 	patience, cancel := context.WithTimeout(ctx, w.Grace/2)
 	defer cancel()
 	if w.stepDown(patience) {
-		wait.For(patience, time.Until(w.snapshot().servedAt.Add(lingerTime)))
+		w.linger(patience)
 	}
 	// No write may come after the last record.
 	last, cancel := context.WithTimeout(ctx, 2*sampleTimeout)
