@@ -193,7 +193,10 @@ func (c *cluster) awaitKeys(want int) {
 	c.t.Helper()
 	eventually(c.t, func() error {
 		rc := c.get()
-		if err := errors.Join(checkReady(rc), c.compare(rc)); err != nil {
+		if err := checkReady(rc); err != nil {
+			return err
+		}
+		if err := c.compare(rc); err != nil {
 			return err
 		}
 		return c.onNodes(func(nodes map[string]*redis.Client) error {

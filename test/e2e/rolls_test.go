@@ -3,25 +3,28 @@
 package e2e
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
 
+const missingImage = `image: "localhost/redis:missing", podTemplate: {spec: {containers: [{name: redis, imagePullPolicy: Never}]}}`
+
 func TestPodsComeBackOnTheLastGoodTemplate(t *testing.T) {
 	t.Parallel()
-	const missing = `image: "localhost/redis:missing", podTemplate: {spec: {containers: [{name: redis, imagePullPolicy: Never}]}}`
 	for name, tt := range mainly(map[string]struct{ spec, edit string }{
 		"downgrade":                   {"shards: 2", fmt.Sprintf("image: %q", redis7)},
-		"no such image":               {"shards: 1", missing},
-		"no such image, and no spare": {"shards: 2, replicasPerShard: 0", missing},
+		"no such image":               {"shards: 1", missingImage},
+		"no such image, and no spare": {"shards: 2, replicasPerShard: 0", missingImage},
 	}, "downgrade", "no such image") {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -66,7 +69,9 @@ func TestCorrectedSpecReachesAShardThatIsDown(t *testing.T) {
 func TestMemoryLimitThatIsTooLowIsRefused(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1, resources: {limits: {memory: 1Gi}}")
-	must(t, witness.Fill(c.ctx, c.client(), 3000, 100_000))
+	for key := range 30 {
+		c.ask(c.primary(0), "SETRANGE", key, 10<<20-100, "x")
+	}
 	pods := c.podUIDs()
 	c.wantRefusal("{apiVersion: slotkeeper.dev/v1, kind: RedisCluster, metadata: {name: cache}, spec: {resources: {limits: {memory: 160Mi}}}}",
 		"plan -f -", "does not fit in a memory limit", "would be refused")
@@ -114,6 +119,25 @@ func TestMinReplicasToWriteDisturbsNoClient(t *testing.T) {
 	}
 }
 
+// A client's reload of the slot map can wait for seconds on a pod that the same roll has just taken away.
+func TestOldPrimaryRedirectsAClientThatIsSlowToLearn(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, persistence: {mode: None}")
+	pod := c.pod(c.primary(0))
+	must(t, c.onNodes(func(nodes map[string]*redis.Client) error {
+		must(t, kube.Delete(c.ctx, pod))
+		for redirects, tick := 0, time.Tick(100*time.Millisecond); redirects < 70; <-tick {
+			if err := nodes[pod.Name].Get(c.ctx, "key").Err(); redis.HasErrorPrefix(err, "MOVED") {
+				redirects++
+			} else if !errors.Is(err, redis.Nil) {
+				return fmt.Errorf("after %d redirects: %w", redirects, err)
+			}
+		}
+		return nil
+	}))
+	c.awaitGone(pod)
+}
+
 var rolls = flag.Int("rolls", 50, "number of rolls in BenchmarkRollsInARow")
 
 // BenchmarkRollsInARow goes through the engines and modes. Each cluster is rolled, upgraded, and rolled again.
@@ -133,7 +157,7 @@ func BenchmarkRollsInARow(b *testing.B) {
 			gaps = append(gaps, gap.Length)
 			fmt.Printf("roll %d, %s, %s: %s\n", len(gaps), mode, image, gap)
 			if gap.Length > 500*time.Millisecond {
-				fmt.Print(c.operatorLog(began))
+				fmt.Print(c.operatorLog(began), c.agentLogs(gap))
 			}
 		}
 		failed += load.wantNoLoss().Errors

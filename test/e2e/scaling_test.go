@@ -119,22 +119,23 @@ func TestGivesUpShardsThatNeverStarted(t *testing.T) {
 	c.awaitReady()
 }
 
+func (c *cluster) loadLibrary(shard int, version string) {
+	c.ask(c.primary(shard), "FUNCTION", "LOAD", "REPLACE", "#!lua name=prices\nredis.register_function('price', function() return '"+version+"' end)")
+}
+
 func TestMoveWaitsWhileFunctionsDiffer(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainly(engines(), "redis-7.0") {
 		t.Run(engine, func(t *testing.T) {
 			t.Parallel()
 			c := newCluster(t, image, "shards: 2, replicasPerShard: 0")
-			load := func(shard int, version string) {
-				c.ask(c.primary(shard), "FUNCTION", "LOAD", "REPLACE", "#!lua name=prices\nredis.register_function('price', function() return '"+version+"' end)")
-			}
 			wantPrice := func(want string) {
 				if got, err := c.client().FCall(c.ctx, "price", []string{"a"}).Text(); got != want { // the key is in the last shard
 					t.Errorf("the function gives %q, not %q: %v", got, want, err)
 				}
 			}
-			load(0, "old")
-			load(1, "new")
+			c.loadLibrary(0, "old")
+			c.loadLibrary(1, "new")
 			c.edit("shards: 1")
 			c.awaitFaultSaying("FunctionConflict", "library prices", "shard 0", "shard 1")
 			if got := c.ask(c.primary(1), "FCALL", "price", 1, "a"); got != "new" {
@@ -146,7 +147,7 @@ func TestMoveWaitsWhileFunctionsDiffer(t *testing.T) {
 			restored.apply(image, "shards: 1, replicasPerShard: 0, restore: {backupName: b}")
 			restored.awaitEvent("FunctionConflict: the source's shards", "library prices")
 
-			load(0, "new")
+			c.loadLibrary(0, "new")
 			c.awaitReady()
 			wantPrice("new")
 		})

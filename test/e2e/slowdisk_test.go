@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
@@ -57,5 +58,39 @@ func TestInvariant3CrashInAMoveKeepsTheFullerCopy(t *testing.T) {
 				t.Errorf("after a crash in shard %d, %s is %q, not %s: %v", tt.victim, key, got, last, err)
 			}
 		}
+	}
+}
+
+// lockVolume makes every write to a pod's volume fail, also to files that are open, as a file system does after an
+// error. The testbed's volumes are folders, and must be on a file system that has the immutable flag.
+func (c *cluster) lockVolume(pod string) (unlock func()) {
+	c.t.Helper()
+	volume := c.kubectl("get", "pvc", "data-"+pod, "-o=jsonpath={.spec.volumeName}")
+	folder := kubectl(c.t, "get", "pv", volume, "-o=jsonpath={.spec.local.path}")
+	flag := func(change string) {
+		_, err := run(c.t, "", "chattr", "-R", change, folder)
+		must(c.t, err)
+	}
+	unlock = sync.OnceFunc(func() { flag("-i") })
+	c.t.Cleanup(unlock)
+	flag("+i")
+	return unlock
+}
+
+func TestPrimaryWhoseVolumeTurnsReadOnlyIsReplaced(t *testing.T) {
+	t.Parallel()
+	for engine, image := range mainly(engines(), "valkey-9.1") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, image, "shards: 1")
+			load, primary := c.startLoad(), c.primary(0)
+			c.awaitRecovery()
+			unlock := c.lockVolume(primary)
+			c.awaitFaultSaying("DiskFailing", primary, "operation not permitted")
+			must(t, load.AwaitWrites(c.ctx))
+			unlock()
+			c.awaitRecovery()
+			load.wantNoLoss()
+		})
 	}
 }

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
@@ -23,9 +22,6 @@ var (
 	seed   = flag.Uint64("seed", 1, "seed of the soak")
 	faults = flag.Int("faults", 200, "number of faults and changes in the soak")
 )
-
-// notableGap is longer than a pod takes to come back. The soak prints what the operator did during such a gap.
-const notableGap = 25 * time.Second
 
 // subject is one cluster of the soak.
 type subject struct {
@@ -37,6 +33,8 @@ type subject struct {
 	// drawn is what has been drawn since the last recovery, and began when that was.
 	drawn []string
 	began time.Time
+	// promised is the longest gap in writes that the docs allow for it.
+	promised time.Duration
 }
 
 func pick[T any](s *subject, choices ...T) T { return choices[s.random.IntN(len(choices))] }
@@ -44,67 +42,14 @@ func pick[T any](s *subject, choices ...T) T { return choices[s.random.IntN(len(
 func (s *subject) anyShard() int  { return s.random.IntN(len(s.get().Status.Shards)) }
 func (s *subject) anyPod() string { return pick(s, s.podNames()...) }
 
-// changes return at once, so that a fault can strike while they are in flight.
-var changes = map[string]func(*subject){
-	"scale":               func(s *subject) { s.edit("shards: %d", pick(s, 1, 2, 3, 4)) },
-	"change replicas":     func(s *subject) { s.edit("replicasPerShard: %d", pick(s, 1, 1, 2)) },
-	"roll":                func(s *subject) { s.edit("podTemplate: {metadata: {labels: {roll: r%d}}}", s.random.Uint32()) },
-	"change config":       func(s *subject) { s.edit("config: {hz: %d}", pick(s, 8, 9, 10)) },
-	"rotate the password": func(s *subject) { s.setPassword("mine", fmt.Sprint("password ", s.random.Uint32())) },
-	"change a user": func(s *subject) {
-		s.edit("auth: {users: [{name: app, passwordSecret: {name: mine}, rules: '~k%d:* +@read'}]}", s.random.Uint32())
-	},
-}
-
-// strikes choose their victim in a cluster that is whole, and return the blow.
-var strikes = map[string]func(*subject) func(){
-	"kill a primary": func(s *subject) func() { return s.killer(s.primary(s.anyShard())) },
-	"kill a replica": func(s *subject) func() { return s.killer(s.replica(s.anyShard())) },
-	"delete a pod": func(s *subject) func() {
-		pod := s.pod(s.anyPod())
-		return func() { must(s.t, client.IgnoreNotFound(kube.Delete(s.ctx, pod))) }
-	},
-	"evict a primary": func(s *subject) func() {
-		pod := s.primary(s.anyShard())
-		return func() { s.t.Log("eviction:", s.evict(pod)) } // the budget may refuse
-	},
-	"break a nodes.conf": func(s *subject) func() {
-		return s.script(s.anyPod(), "kill -STOP $pid; echo broken > /data/nodes.conf; kill -9 $pid")
-	},
-}
-
-func (s *subject) killer(pod string) func() { return s.script(pod, "kill -9 $pid") }
-
-// script tolerates a pod that a change has taken away meanwhile.
-func (s *subject) script(pod, script string) func() {
-	pid := s.infoField(pod, "process_id")
-	return func() {
-		s.crashes++
-		if _, err := run(s.t, "", "kubectl", "exec", "-n", s.namespace, pod, "--", "bash", "-c", "pid="+pid+"; "+script); err != nil {
-			s.t.Log(err)
-		}
-	}
-}
-
-// disasters destroy a copy, or stop them all. They strike a cluster at rest: during a change, the copy
-// might be the only one.
-var disasters = map[string]func(*subject){
-	"cut a primary's AOF": func(s *subject) {
-		s.script(s.primary(s.anyShard()), "kill -STOP $pid; truncate -s 0 /data/appendonlydir/*.incr.aof || true; kill -9 $pid")()
-	},
-	"destroy a pod and its volume": func(s *subject) {
-		s.crashes++
-		s.destroy(s.anyPod())
-	},
-	"delete every pod": func(s *subject) { s.deletePods(s.podNames()) },
-}
-
 type tally struct {
 	mu     sync.Mutex
 	counts map[string]int
 	total  int
 	// gaps holds the longest gap in writes after each kind of fault.
 	gaps map[string]time.Duration
+	// overruns counts the gaps that were longer than promised.
+	overruns int
 }
 
 func draw[T any](s *subject, all *tally, choices map[string]T) T {
@@ -126,26 +71,35 @@ func (t *tally) add(name string) {
 func (s *subject) settle(all *tally) {
 	must(s.t, s.load.AwaitWrites(s.ctx))
 	s.awaitRecovery()
-	gap := s.load.TakeGap().Length.Round(time.Millisecond)
-	if s.t.Logf("%s: a gap of %s after %q", s.namespace, gap, s.drawn); gap > notableGap {
-		s.t.Logf("the last error was %v, and the operator said:\n%s", s.load.Record().LastError,
-			s.operatorLog(s.began))
+	gap := s.load.TakeGap()
+	s.t.Logf("%s: %s after %q", s.namespace, gap, s.drawn)
+	overran := gap.Length > s.promised
+	if overran {
+		s.t.Logf("that is over the promised %s. The operator and the agents said:\n%s%s", s.promised, s.operatorLog(s.began), s.agentLogs(gap))
 	}
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	all.gaps[s.drawn[0]] = max(all.gaps[s.drawn[0]], gap)
+	if overran {
+		all.overruns++
+	}
+	all.gaps[s.drawn[0]] = max(all.gaps[s.drawn[0]], gap.Length.Round(time.Millisecond))
 	s.drawn, s.began = nil, time.Now()
 }
 
 func (s *subject) turn(all *tally) {
-	if s.random.IntN(5) == 0 {
-		draw(s, all, disasters)(s)
+	if s.random.IntN(3) == 0 {
+		disaster := draw(s, all, disasters)
+		s.promised = disaster.gap
+		disaster.strike(s)
 		return
 	}
-	strike := draw(s, all, strikes)(s)
-	if s.random.IntN(3) == 0 {
+	drawn := draw(s, all, strikes)
+	strike := drawn.aim(s)
+	s.promised = drawn.gap
+	if s.random.IntN(2) == 0 {
+		s.promised += restartGap // the change may have taken the replica away
 		draw(s, all, changes)(s)
-		for range s.random.IntN(20) { // some way into it
+		for range s.random.IntN(10) { // some way into it
 			must(s.t, s.load.AwaitWrites(s.ctx))
 		}
 	}
@@ -162,7 +116,7 @@ func harmMachines(t *testing.T, s *subject, all *tally, subjects []*subject) {
 	machine(t, harm[1], node)
 	drawn := s.drawn
 	for _, s := range subjects {
-		s.drawn, s.crashes = drawn, s.crashes+4
+		s.drawn, s.crashes, s.promised = drawn, s.crashes+4, podsGap
 		s.settle(all)
 	}
 }
@@ -172,7 +126,8 @@ func newSubject(t *testing.T, image, mode, bucket string, random *rand.Rand) *su
 	s := &subject{cluster: newNamespace(t), random: random, began: time.Now()}
 	s.setPassword("mine", "first")
 	s.setSecret("s3", map[string]string{"AWS_ACCESS_KEY_ID": "access", "AWS_SECRET_ACCESS_KEY": "secret"})
-	s.apply(image, `shards: 2, config: {cluster-node-timeout: 5000}, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort},
+	s.apply(image, `shards: 2, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort}, scriptTimeout: 2s,
+		config: {cluster-node-timeout: 5000, busy-reply-threshold: 500, save: 3600 1, `+s.anySettings(len(settings))+`},
 		auth: {passwordSecret: {name: mine}, rotationOverlap: 1m, users: [{name: app, passwordSecret: {name: mine}, rules: +@read}]}`)
 	s.awaitReady()
 	s.create("{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often}, spec: {clusterName: cache, schedule: '@every 90s', keep: 2, storage: " + bucket + "}}")
@@ -187,10 +142,14 @@ func (s *subject) client() *redis.ClusterClient {
 	return s.outsider(host+":"+port, func(addr string) (string, bool) { return addr, true })
 }
 
+func (s *subject) completeBackups() []string {
+	return strings.Fields(s.kubectl("get", "redisbackups", `-o=jsonpath={.items[?(@.status.state=="Complete")].metadata.name}`))
+}
+
 // checkLastBackup restores it, which shows that no fault has let a damaged one pass for complete.
 func (s *subject) checkLastBackup() {
 	s.kubectl("patch", "redisbackupschedule/often", "--type=merge", "-p", `{"spec": {"suspend": true}}`)
-	complete := strings.Fields(s.kubectl("get", "redisbackups", `-o=jsonpath={.items[?(@.status.state=="Complete")].metadata.name}`))
+	complete := s.completeBackups()
 	if len(complete) == 0 {
 		s.t.Fatalf("no backup is complete: %s", s.table("redisbackups"))
 	}
@@ -203,7 +162,8 @@ func (s *subject) checkLastBackup() {
 func TestSoak(t *testing.T) {
 	all := &tally{counts: map[string]int{}, gaps: map[string]time.Duration{}}
 	defer func() {
-		t.Logf("seed %d, %d faults and changes: %v\nlongest gaps in writes: %v", *seed, all.total, all.counts, all.gaps)
+		t.Logf("seed %d, %d faults and changes: %v\n%d gaps in writes were over the promise; the longest: %v",
+			*seed, all.total, all.counts, all.overruns, all.gaps)
 	}()
 	shelterOperator(t)
 	var subjects []*subject

@@ -3,24 +3,26 @@
 package e2e
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
 
+func (c *cluster) setQuota(pods int) {
+	c.create(fmt.Sprintf("{apiVersion: v1, kind: ResourceQuota, metadata: {name: few}, spec: {hard: {pods: %d}}}", pods))
+	c.kubectl("wait", "resourcequota/few", fmt.Sprint("--for=jsonpath={.status.hard.pods}=", pods), "--timeout=1m")
+}
+
 func TestQuotaIsQuoted(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1")
-	quota := func(pods string) {
-		c.create("{apiVersion: v1, kind: ResourceQuota, metadata: {name: few}, spec: {hard: {pods: " + pods + "}}}")
-		c.kubectl("wait", "resourcequota/few", "--for=jsonpath={.status.hard.pods}="+pods, "--timeout=1m")
-	}
-	quota("3")
+	c.setQuota(3)
 	c.edit("shards: 2")
 	c.awaitFaultSaying("PodFailing", "cannot be created", "exceeded quota: few", "limited: pods=3")
 	c.startBackup("b", c.newClaim())
 	wantContains(t, c.awaitBackup("b", "PodFailing").Status.Conditions[0].Message, "exceeded quota: few")
-	quota("5")
+	c.setQuota(5)
 	c.awaitReady()
 }
 

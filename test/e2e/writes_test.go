@@ -21,13 +21,15 @@ const (
 )
 
 // startScript sends a command whose reply never comes. The key {b} is in the first shard's slots.
-func (c *cluster) startScript(pod string, command ...any) {
+func (c *cluster) startScript(pod string, command ...any) { c.prepareScript(pod, command...)() }
+
+func (c *cluster) prepareScript(pod string, command ...any) (start func()) {
 	options := c.options()
 	node := redis.NewClient(&redis.Options{
 		Addr: c.pod(pod).Status.PodIP + ":6379", Password: options.Password, TLSConfig: options.TLSConfig, ReadTimeout: -1, MaxRetries: -1,
 	})
 	c.t.Cleanup(func() { _ = node.Close() })
-	go node.Do(c.ctx, command...)
+	return func() { go node.Do(c.ctx, command...) }
 }
 
 func TestScriptThatNeverEndsIsStopped(t *testing.T) {
@@ -93,7 +95,8 @@ type diskFault struct{ begin, end, says string }
 
 var (
 	fullVolume      = diskFault{"cat /dev/zero > /data/ballast || true", "rm /data/ballast", "no space left on device"}
-	blockedSnapshot = diskFault{"until mkdir /data/dump.rdb; do rm /data/dump.rdb; done", "rmdir /data/dump.rdb", "the last save failed"}
+	// The agent ends this one by itself if the server restarts, by setting the folder aside.
+	blockedSnapshot = diskFault{"until mkdir /data/dump.rdb; do rm /data/dump.rdb; done", "test ! -d /data/dump.rdb || rmdir /data/dump.rdb", "the last save failed"}
 )
 
 func TestPrimaryWhoseDiskFailsIsReplaced(t *testing.T) {
@@ -115,19 +118,27 @@ func TestPrimaryWhoseDiskFailsIsReplaced(t *testing.T) {
 			load, primary := c.startLoad(), c.primary(0)
 			c.awaitRecovery()
 			c.shell(primary, tt.fault.begin)
-			c.awaitFaultSaying("DiskFailing", primary, tt.fault.says)
-			eventually(t, func() error {
-				if now := c.primary(0); now == primary {
-					return fmt.Errorf("%s is still the primary", now)
-				}
-				return nil
-			})
+			c.awaitEvent("DiskFailing", primary, tt.fault.says)
+			if tt.fault == fullVolume {
+				c.awaitFaultSaying("DiskFailing", primary, tt.fault.says)
+			}
+			c.awaitSuccessor(0, primary)
 			must(t, load.AwaitWrites(c.ctx))
 			c.shell(primary, tt.fault.end)
 			c.awaitRecovery()
 			load.wantNoLoss()
 		})
 	}
+}
+
+func (c *cluster) awaitSuccessor(shard int, primary string) {
+	c.t.Helper()
+	eventually(c.t, func() error {
+		if c.primary(shard) == primary {
+			return fmt.Errorf("%s is still the primary", primary)
+		}
+		return nil
+	})
 }
 
 func TestLonePrimaryTakesWritesAgainOnceItsDiskDoes(t *testing.T) {

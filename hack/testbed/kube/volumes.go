@@ -70,8 +70,10 @@ func (p provisioner) provision(ctx context.Context, claim *corev1.PersistentVolu
 		return err
 	}
 	_, err := p.client.CoreV1().PersistentVolumes().Create(ctx, &corev1.PersistentVolume{
-		ObjectMeta: metav1.ObjectMeta{Name: name},
+		ObjectMeta: metav1.ObjectMeta{Name: name, Annotations: map[string]string{"pv.kubernetes.io/provisioned-by": "testbed/folder"}},
 		Spec: corev1.PersistentVolumeSpec{
+			PersistentVolumeReclaimPolicy: corev1.PersistentVolumeReclaimDelete,
+
 			StorageClassName:       *claim.Spec.StorageClassName,
 			AccessModes:            claim.Spec.AccessModes,
 			Capacity:               claim.Spec.Resources.Requests,
@@ -85,9 +87,9 @@ func (p provisioner) provision(ctx context.Context, claim *corev1.PersistentVolu
 	return err
 }
 
-// reclaim removes a volume whose claim is gone.
+// reclaim removes a volume whose claim is gone, unless it is to be retained.
 func (p provisioner) reclaim(ctx context.Context, volume *corev1.PersistentVolume) error {
-	if volume.Status.Phase != corev1.VolumeReleased {
+	if volume.Status.Phase != corev1.VolumeReleased || volume.Spec.PersistentVolumeReclaimPolicy != corev1.PersistentVolumeReclaimDelete {
 		return nil
 	}
 	if err := os.RemoveAll(filepath.Join(p.root, volume.Name)); err != nil {
