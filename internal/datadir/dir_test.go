@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -89,10 +90,14 @@ func TestReachFollowsTheFile(t *testing.T) {
 }
 
 func TestDamagedIdentityIsRestoredAndKept(t *testing.T) {
-	for _, damaged := range []string{"", nodes[:70], nodes[:len(nodes)-3], "\x00\x00\x00", "junk\n", strings.Replace(nodes, "currentEpoch 4", "currentEpoch 3", 1)} {
+	older := []string{
+		strings.Replace(nodes, "currentEpoch 4", "currentEpoch 3", 1),
+		strings.Replace(nodes, "master - 0 0 4 connected 0-9 20 [3->-x]", "slave b 0 0 4 connected", 1),
+	}
+	for _, damaged := range append(older, "", nodes[:70], nodes[:len(nodes)-3], "\x00\x00\x00", "junk\n") {
 		d := filled(t)
 		must(t, d.write(nodesFile, []byte(damaged)))
-		if !strings.Contains(damaged, "currentEpoch 3") { // a running server never writes an older one
+		if !slices.Contains(older, damaged) { // a running server never writes an older one
 			must(t, d.BackUpIdentity())
 		}
 		table, err := d.Identity()

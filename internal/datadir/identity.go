@@ -40,7 +40,7 @@ func (d Dir) Identity() (*redisadmin.Table, error) {
 	backupContent, backup, err := d.readTable(nodesBackup)
 	why := nodesFile + " is damaged"
 	if table != nil {
-		if backup == nil || currentEpoch(content) >= currentEpoch(backupContent) {
+		if backup == nil || !mayBeOlder(content, backupContent, table, backup) {
 			return table, nil
 		}
 		why = nodesFile + " is older than its backup"
@@ -52,6 +52,15 @@ func (d Dir) Identity() (*redisadmin.Table, error) {
 		return nil, err
 	}
 	return backup, d.write(nodesFile, backupContent)
+}
+
+// mayBeOlder compares nodes.conf with its backup. A takeover need not raise the epoch, so in doubt the node starts as
+// a primary, which is held back until its replicas have been asked. Two nodes that follow each other can hang a server.
+func mayBeOlder(content, backupContent []byte, table, backup *redisadmin.Table) bool {
+	if epoch, backupEpoch := currentEpoch(content), currentEpoch(backupContent); epoch != backupEpoch {
+		return epoch < backupEpoch
+	}
+	return !table.Self.IsPrimary() && !backup.Self.Slots.IsEmpty()
 }
 
 // currentEpoch is for the content of a whole nodes.conf. A node never lowers it.

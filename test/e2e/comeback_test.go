@@ -27,6 +27,7 @@ func (c *cluster) save(kinds ...string) []unstructured.Unstructured {
 			unstructured.RemoveNestedField(object.Object, "metadata", field)
 		}
 		unstructured.RemoveNestedField(object.Object, "status")
+		unstructured.RemoveNestedField(object.Object, "metadata", "annotations", "pv.kubernetes.io/bind-completed")
 	}
 	return list.Items
 }
