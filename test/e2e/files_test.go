@@ -85,7 +85,7 @@ func TestEveryFileWithEveryDamage(t *testing.T) {
 			cells := mainly(cellsOf(mode), tt.main...)
 			for _, name := range slices.Sorted(maps.Keys(cells)) {
 				if c == nil {
-					c = newCluster(t, tt.image, "shards: 1, persistence: {mode: "+mode+"}, "+noElections)
+					c = newCluster(t, tt.image, "shards: 1, persistence: {mode: "+mode+"}")
 				}
 				if !t.Run(name, func(t *testing.T) { c.as(t).tryCell(cells[name]) }) {
 					return
