@@ -49,6 +49,10 @@ func (c cell) holdsKeys() bool {
 	return c.file == baseFile || c.file == incrementFile || c.file == snapshotFile && c.mode == "RDB"
 }
 
+func shortName(file string) string {
+	return strings.NewReplacer("appendonlydir/", "", "appendonly.aof.", "", "*.", "", ".*", "", "/", " ").Replace(file)
+}
+
 func cellsOf(mode string) map[string]cell {
 	files := []string{nodesFile, "slotkeeper/nodes.conf", "slotkeeper/checkpoint.json", "slotkeeper/accepted.json", snapshotFile}
 	if mode == "Hybrid" || mode == "AOF" {
@@ -57,7 +61,7 @@ func cellsOf(mode string) map[string]cell {
 	cells := map[string]cell{}
 	for _, file := range files {
 		for damage := range damages {
-			name := strings.NewReplacer("appendonlydir/", "", "appendonly.aof.", "", "*.", "", ".*", "", "/", " ").Replace(file) + " " + damage
+			name := shortName(file) + " " + damage
 			cells[name+" on one"] = cell{mode, file, damage, false}
 			cells[name+" on all"] = cell{mode, file, damage, true}
 		}
@@ -79,19 +83,23 @@ func TestEveryFileWithEveryDamage(t *testing.T) {
 		"RDB":  {redis7, []string{"dump.rdb garbage on all", "dump.rdb older on all", "dump.rdb garbage on one"}},
 		"None": {redis8, nil},
 	}, "Hybrid", "RDB") {
-		t.Run(mode, func(t *testing.T) {
-			t.Parallel()
-			var c *cluster
-			cells := mainly(cellsOf(mode), tt.main...)
-			for _, name := range slices.Sorted(maps.Keys(cells)) {
-				if c == nil {
-					c = newCluster(t, tt.image, "shards: 1, persistence: {mode: "+mode+"}")
+		cells := mainly(cellsOf(mode), tt.main...)
+		byFile := map[string][]string{}
+		for _, name := range slices.Sorted(maps.Keys(cells)) {
+			file := shortName(cells[name].file)
+			byFile[file] = append(byFile[file], name)
+		}
+		for file, names := range byFile {
+			t.Run(mode+" "+file, func(t *testing.T) {
+				t.Parallel()
+				c := newCluster(t, tt.image, "shards: 1, persistence: {mode: "+mode+"}")
+				for _, name := range names {
+					if !t.Run(name, func(t *testing.T) { c.as(t).tryCell(cells[name]) }) {
+						return
+					}
 				}
-				if !t.Run(name, func(t *testing.T) { c.as(t).tryCell(cells[name]) }) {
-					return
-				}
-			}
-		})
+			})
+		}
 	}
 }
 
