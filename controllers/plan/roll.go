@@ -9,25 +9,30 @@ const claimPatience = 5 * time.Second
 // the rest of the cluster, or a corrected spec could never land.
 func (p *planner) replaceBrokenPods() {
 	for _, s := range p.shards {
-		hasPrimary := s.primary != nil && s.primary.isUp()
 		for _, m := range s.Members[:s.Size] {
-			switch {
-			case m.Pod == nil || m.isLeaving():
-			case m.Volume == Stranded:
-				if hasPrimary && s.primary.ownsSlots() || p.mayDiscardVolumes() {
-					p.do(Recovering, Rebuild{m})
-				}
-			case p.Persistent && m.Volume == NoVolume && m.Pod.Machine == "" && m.awayFor(p.Now) > claimPatience:
-				p.do(Recovering, Restart{m, "its volume claim is gone"})
-			case !hasPrimary && s.isFailedTrial(m):
-				p.do(Recovering, Restart{m, "it fails on the new spec, and its shard needs it"})
-			case !m.isOutdated() || !p.mayRenew(s) || s.OldTemplate && !p.mayTryOnBroken(m):
-			case m.isStopped() && !m.isHeld():
-				p.do(Upgrading, p.renewal(s, m.Ordinal, Restart{m, m.WhyOutdated()}))
-			case hasPrimary && m.isReplica() && m.Agent.Problem != "":
-				p.restart(s, m)
+			if m.Pod != nil && !m.isLeaving() {
+				p.replaceIfBroken(s, m)
 			}
 		}
+	}
+}
+
+func (p *planner) replaceIfBroken(s *shard, m *Member) {
+	hasPrimary := s.primary != nil && s.primary.isUp()
+	switch {
+	case m.Volume == Stranded:
+		if hasPrimary && s.primary.ownsSlots() || p.mayDiscardVolumes() {
+			p.do(Recovering, Rebuild{m})
+		}
+	case p.Persistent && m.Volume == NoVolume && m.Pod.Machine == "" && m.awayFor(p.Now) > claimPatience:
+		p.do(Recovering, Restart{m, "its volume claim is gone"})
+	case !hasPrimary && s.isFailedTrial(m):
+		p.do(Recovering, Restart{m, "it fails on the new spec, and its shard needs it"})
+	case !m.isOutdated() || !p.mayRenew(s) || s.OldTemplate && !p.mayTryOnBroken(m):
+	case m.isStopped() && !m.isHeld():
+		p.do(Upgrading, p.renewal(s, m.Ordinal, Restart{m, m.WhyOutdated()}))
+	case hasPrimary && m.isReplica() && m.Agent.Problem != "":
+		p.restart(s, m)
 	}
 }
 

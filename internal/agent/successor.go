@@ -42,7 +42,7 @@ func (a *agent) findSuccessor(ctx context.Context, settings agentapi.Settings, t
 	}
 	superseded := best != nil && best.copy().Supersedes(held)
 	switch {
-	case superseded && (best.copy().Shortfall != nil || held.Grade == agentapi.Partial && best.copy().IsBehind(held)):
+	case superseded && mayLackKeys(best.copy(), held):
 		return nil, fmt.Errorf("replica %s has lost data too", best.id.Short())
 	case superseded && (silent == nil || best.status.Copy.Live):
 		return promote(ctx, admin, last.Claim.Takeover(best.node.Peer, table.Self.ID))
@@ -55,6 +55,11 @@ func (a *agent) findSuccessor(ctx context.Context, settings agentapi.Settings, t
 	default:
 		return nil, nil
 	}
+}
+
+// mayLackKeys reports whether a replica's copy, though it ranks higher, may lack keys that the primary had.
+func mayLackKeys(replica, primary agentapi.Copy) bool {
+	return replica.Shortfall != nil || primary.Grade == agentapi.Partial && replica.IsBehind(primary)
 }
 
 // promote gives the replica a moment to read the last writes from its link. It returns nil if the replica

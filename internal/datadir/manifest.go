@@ -146,12 +146,13 @@ func (d Dir) repairManifest(recorded aofFiles) (expected aofFiles, err error) {
 		return nil, err
 	}
 	text, err := os.ReadFile(d.path(manifestFile))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	missing := errors.Is(err, fs.ErrNotExist)
+	if err != nil && !missing {
 		return nil, err
 	}
 	listed := parseManifest(string(text))
 	wanted := filesToLoad(present, listed, recorded)
-	if slices.Equal(wanted, listed) && (len(wanted) > 0 || err != nil) {
+	if slices.Equal(wanted, listed) && (len(wanted) > 0 || missing) {
 		return nil, nil
 	}
 	isGone := func(file aofFile) bool { return !present.has(file.Name) }

@@ -179,7 +179,7 @@ func TestSoak(t *testing.T) {
 					t.Parallel()
 					defer func(parent testing.TB) { s.t = parent }(s.t)
 					s.t = t
-					for range 8 {
+					for range 16 {
 						s.turn(all)
 						s.settle(all)
 					}

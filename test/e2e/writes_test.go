@@ -94,7 +94,7 @@ const smallVolume = `podTemplate: {spec: {volumes: [{name: small, emptyDir: {med
 type diskFault struct{ begin, end, says string }
 
 var (
-	fullVolume      = diskFault{"cat /dev/zero > /data/ballast || true", "rm /data/ballast", "no space left on device"}
+	fullVolume = diskFault{"cat /dev/zero > /data/ballast || true", "rm /data/ballast", "no space left on device"}
 	// The agent ends this one by itself if the server restarts, by setting the folder aside.
 	blockedSnapshot = diskFault{"until mkdir /data/dump.rdb; do rm /data/dump.rdb; done", "test ! -d /data/dump.rdb || rmdir /data/dump.rdb", "the last save failed"}
 )
