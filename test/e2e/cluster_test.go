@@ -279,7 +279,7 @@ func (c *cluster) operatorLog(since time.Time) string {
 func (c *cluster) agentLogs(gap witness.Gap) string {
 	script := `for pod in $(kubectl -n "$0" get pods -l ` + v1.LabelCluster + `="$3" -o name); do
 		kubectl -n "$0" logs "$pod" -c redis --since-time="$1" --timestamps --request-timeout=3s | sed "s|Z |Z ${pod#pod/} |"
-	done | sort | awk -v end="$2" '$1 < end' | cut -c 12-23,31-230 | head -n 80`
+	done | sort | awk -v end="$2" '$1 < end' | cut -c 12-23,31-230 | head -n 150`
 	from, to := gap.Began.Add(-time.Second).UTC(), gap.Began.Add(gap.Length+time.Second).UTC()
 	output, _ := run(c.t, "", "sh", "-c", script, c.namespace, from.Format(time.RFC3339), to.Format(time.RFC3339), c.name)
 	return output

@@ -16,8 +16,8 @@ import (
 const (
 	handoverGap = 500 * time.Millisecond
 	crashGap    = 1500 * time.Millisecond
-	// restartGap is for a server that loads its files.
-	restartGap = 4 * time.Second
+	// restartGap is for a server that asks a replica which is away, loads its files, and waits 2 s.
+	restartGap = 6 * time.Second
 	diskGap    = 5 * time.Second
 	// podsGap is for pods or machines that must come back.
 	podsGap = 25 * time.Second

@@ -50,6 +50,7 @@ type tally struct {
 	gaps map[string]time.Duration
 	// overruns counts the gaps that were longer than promised.
 	overruns int
+	stalls   *stalls
 }
 
 func draw[T any](s *subject, all *tally, choices map[string]T) T {
@@ -72,11 +73,13 @@ func (s *subject) settle(all *tally) {
 	must(s.t, s.load.AwaitWrites(s.ctx))
 	s.awaitRecovery()
 	gap := s.load.TakeGap()
-	s.t.Logf("%s: %s after %q", s.namespace, gap, s.drawn)
+	report := fmt.Sprintf("%s: %s after %q", s.namespace, gap, s.drawn)
 	overran := gap.Length > s.promised
 	if overran {
-		s.t.Logf("that is over the promised %s. The operator and the agents said:\n%s%s", s.promised, s.operatorLog(s.began), s.agentLogs(gap))
+		report += fmt.Sprintf("\nthat is over the promised %s, and the machine stalled for %s of it:\n%s%s",
+			s.promised, all.stalls.during(gap), s.operatorLog(s.began), s.agentLogs(gap))
 	}
+	s.t.Log(report)
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	if overran {
@@ -160,7 +163,7 @@ func (s *subject) checkLastBackup() {
 }
 
 func TestSoak(t *testing.T) {
-	all := &tally{counts: map[string]int{}, gaps: map[string]time.Duration{}}
+	all := &tally{counts: map[string]int{}, gaps: map[string]time.Duration{}, stalls: watchStalls(t)}
 	defer func() {
 		t.Logf("seed %d, %d faults and changes: %v\n%d gaps in writes were over the promise; the longest: %v",
 			*seed, all.total, all.counts, all.overruns, all.gaps)
