@@ -105,11 +105,13 @@ var disasters = map[string]struct {
 	strike func(*subject)
 }{
 	"damage a primary's file": {crashGap, func(s *subject) {
-		s.damageAny(pick(s, manifestFile, baseFile, incrementFile, incrementFile, "slotkeeper/checkpoint.json"), s.primary(s.anyShard()))
+		damage := s.anyDamage(manifestFile, baseFile, incrementFile, incrementFile, "slotkeeper/checkpoint.json")
+		s.script(s.primary(s.anyShard()), "kill -STOP $pid; cd /data; "+damage+"; kill -9 $pid")()
 	}},
 	"damage a file on a whole shard": {podsGap, func(s *subject) {
 		shard := s.shard(s.anyShard(), 2)
-		s.damageAny(pick(s, manifestFile, nodesFile, "slotkeeper/checkpoint.json"), append([]string{shard.Primary}, shard.Replicas...)...)
+		s.crashes++
+		s.damage(s.anyDamage(manifestFile, nodesFile, "slotkeeper/checkpoint.json"), append([]string{shard.Primary}, shard.Replicas...)...)
 	}},
 	"destroy a pod and its volume": {podsGap, func(s *subject) {
 		s.crashes++
@@ -136,12 +138,11 @@ var disasters = map[string]struct {
 	}},
 }
 
-// damageAny harms the last file that matches. A rewrite may just have made a second.
-func (s *subject) damageAny(file string, pods ...string) {
-	damage := pick(s, "missing", "empty", "cut", "garbage")
-	s.t.Logf("%s: %s is %s on %s", s.namespace, file, damage, pods)
-	s.crashes++
-	s.damage(fmt.Sprintf("file=$(ls %s | tail -n 1); %s", file, damages[damage]), pods...)
+// anyDamage returns a script that harms one of the files. Where a rewrite has just made a second, it takes that.
+func (s *subject) anyDamage(files ...string) string {
+	file, damage := pick(s, files...), pick(s, "missing", "empty", "cut", "garbage")
+	s.t.Logf("%s: %s is %s", s.namespace, file, damage)
+	return fmt.Sprintf("file=$(ls %s | tail -n 1); %s", file, damages[damage])
 }
 
 func (s *subject) failDisk() {
