@@ -18,7 +18,7 @@ type Info struct {
 	// Keys counts all databases, and OtherDatabases names those but the first that have any.
 	Keys           int64
 	OtherDatabases []string
-	// Expiring counts the keys that have an expiry time.
+	// Expiring is at least the number of keys that can expire, also by losing their last field.
 	Expiring int64
 	// Evicted is the number of keys that were dropped for want of memory.
 	Evicted     int64
@@ -143,7 +143,7 @@ func (f Fields) keys() (total, expiring int64, otherDatabases []string) {
 		}
 		counts := ParseFields(strings.NewReplacer("=", ":", ",", "\n").Replace(value))
 		total += counts.Int("keys")
-		expiring += counts.Int("expires")
+		expiring += min(counts.Int("expires")+counts.Int("subexpiry")+counts.Int("keys_with_volatile_items"), counts.Int("keys"))
 		if name != "db0" {
 			otherDatabases = append(otherDatabases, name)
 		}

@@ -108,8 +108,13 @@ func (s *shard) otherCopies(leader *Member) (places []string) {
 		if short != nil && short.Elsewhere != "" {
 			places = append(places, fmt.Sprintf("on %s, %s", m.Name, short.Elsewhere))
 		}
-		if short != nil && leader.data().IsBehind(m.data()) {
+		switch own, other := leader.data(), m.data(); {
+		case m == leader:
+		case short != nil && own.IsBehind(other):
 			places = append(places, fmt.Sprintf("%s has later writes, but %s", m.Name, cmp.Or(short.Damage, "fewer keys")))
+		// A copy with fewer keys may still have the very ones that are missing, unless it has lost the same.
+		case own.Shortfall != nil && other.Keys > 0 && (short == nil || other.Keys != own.Keys):
+			places = append(places, fmt.Sprintf("%s has another copy, of %d keys", m.Name, other.Keys))
 		}
 	}
 	return places

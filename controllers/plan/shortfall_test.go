@@ -34,6 +34,9 @@ func TestInvariant9AShortCopyLeadsOnlyIfNoBetterCanExist(t *testing.T) {
 			"on c-0-1, it cannot be read (see /data/set-aside/1)"},
 		{"a snapshot has more", 1, comeBackShort(func(primary, _ *Member) { primary.Agent.Copy.Shortfall.Elsewhere = "dump.rdb has 900" }),
 			"", "on c-0-0, dump.rdb has 900"},
+		{"an older, smaller copy may have the missing keys", 1, comeBackShort(func(primary, replica *Member) {
+			replica.Agent.Copy = agentapi.Copy{Grade: agentapi.Whole, Keys: 400, At: primary.Agent.Copy.At.Add(-time.Hour)}
+		}), "", "c-0-1 has another copy, of 400 keys"},
 		{"the user has agreed", 1, func(s *scene) {
 			setAside(s)
 			s.goal.AcceptedLosses = []string{"0-10"}

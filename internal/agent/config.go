@@ -25,7 +25,7 @@ func defaults(mode v1.PersistenceMode, memoryLimit int64) redisconf.Config {
 		// One shard's trouble should not stop the others.
 		"cluster-require-full-coverage": word("no"),
 		"repl-diskless-sync-delay":      word("0"),
-		// The server would cut the file itself, also at a damaged length in its middle. The agent keeps the original.
+		// The server would cut the file itself, also at a damaged length in its middle. The agent keeps the rest.
 		"aof-load-truncated": word("no"),
 	}
 	if mode == v1.PersistenceRDB {

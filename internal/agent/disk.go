@@ -15,6 +15,8 @@ const (
 	diskCheckInterval = 5 * time.Second
 	// saveRetryInterval spaces out the saves that show whether a disk works again. Each is a fork.
 	saveRetryInterval = 10 * time.Second
+	// maxSaveRetryInterval is for a volume that has gained no room. A save that does not fit fills it for a moment.
+	maxSaveRetryInterval = 10 * time.Minute
 )
 
 // diskGuard watches the volume of one server, and moves a primary's role off one that takes no writes.
@@ -22,6 +24,9 @@ type diskGuard struct {
 	agent                *agent
 	server               *process
 	checkedAt, retriedAt time.Time
+	// backoff is how long after the last retry the next is due, unless more than freeAtRetry bytes are free.
+	backoff     time.Duration
+	freeAtRetry int64
 }
 
 func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
@@ -53,6 +58,8 @@ func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
 	}
 	if unwritable == nil && (refuses || node.Info.AOF.Failing) {
 		warn("save again", g.retrySave(ctx, node.Info))
+	} else if !node.Info.Saving && !node.Info.AOF.Rewriting {
+		g.backoff = 0
 	}
 }
 
@@ -82,10 +89,13 @@ func (g *diskGuard) stepDown(ctx context.Context, node *redisadmin.Node, problem
 
 // retrySave ends the refusals once the disk works. The server would wait for writes that it refuses.
 func (g *diskGuard) retrySave(ctx context.Context, info redisadmin.Info) error {
-	if info.Saving || info.AOF.Rewriting || time.Since(g.retriedAt) < saveRetryInterval || !g.agent.dir.HasRoomToSave() {
+	free, waited := g.agent.dir.Free(), time.Since(g.retriedAt)
+	isDue := waited >= g.backoff || waited >= saveRetryInterval && free > g.freeAtRetry+g.freeAtRetry/16
+	if info.Saving || info.AOF.Rewriting || !isDue || !g.agent.dir.HasRoomToSave() {
 		return nil
 	}
-	g.retriedAt = time.Now()
+	g.retriedAt, g.freeAtRetry = time.Now(), free
+	g.backoff = min(max(2*g.backoff, saveRetryInterval), maxSaveRetryInterval)
 	command := "BGSAVE"
 	if info.AOF.Failing {
 		command = "BGREWRITEAOF"

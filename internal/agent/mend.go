@@ -30,7 +30,7 @@ func (a *agent) mend(ctx context.Context, e engine, server *process) error {
 		return fmt.Errorf("%s has a format of Valkey, which Redis does not read: %w", snapshot.Name, failure)
 	case snapshot.Damage != nil:
 		why := fmt.Sprintf("%s cannot be loaded: %s", snapshot.Name, snapshot.Damage)
-		return errors.Join(errors.New(why), a.dir.RejectData(why))
+		return errors.Join(errors.New(why), a.dir.RejectSnapshot(snapshot.Name, why))
 	case complaint != "":
 		return errors.Join(failure, a.mendData(ctx, e, snapshot.Name, complaint))
 	default:
@@ -45,11 +45,16 @@ func (a *agent) mendData(ctx context.Context, e engine, snapshot, complaint stri
 	if aof == "" || a.triedMending {
 		return a.dir.RejectData(why)
 	}
-	if err := a.dir.KeepDamaged(why); err != nil {
-		return err
+	err := a.dir.CutAOF(why)
+	if errors.Is(err, datadir.ErrHasPreamble) {
+		err = a.cutWithTool(ctx, e, aof, why)
 	}
-	a.triedMending = true
-	if err := a.dir.CutAOF(); !errors.Is(err, datadir.ErrHasPreamble) {
+	a.triedMending = err == nil
+	return err
+}
+
+func (a *agent) cutWithTool(ctx context.Context, e engine, aof, why string) error {
+	if err := a.dir.KeepDamaged(why); err != nil {
 		return err
 	}
 	check := exec.CommandContext(ctx, string(e.Product)+"-check-aof", "--fix", aof)

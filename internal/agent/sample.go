@@ -96,8 +96,12 @@ func (s *state) takeAnswer(node *redisadmin.Node, now time.Time) error {
 
 // count compares what the server has loaded with what its files were known to hold.
 func (s *state) count(node *redisadmin.Node, now time.Time) error {
-	s.Copy.Keys = node.Info.LastingKeys()
-	if found := s.expected.Check(s.Copy.Keys, now); found != nil && s.Copy.Shortfall == nil {
+	loaded := node.Info.LastingKeys()
+	if earlier := s.Copy.Shortfall; earlier != nil && s.Copy.Keys < earlier.Had && loaded >= earlier.Had {
+		s.Copy.Shortfall = nil // the files have been repaired
+	}
+	s.Copy.Keys = loaded
+	if found := s.expected.Check(loaded, now); found != nil && s.Copy.Shortfall == nil {
 		s.Copy.Shortfall = found
 		s.Copy.Grade = min(s.Copy.Grade, agentapi.Partial)
 	}

@@ -40,6 +40,8 @@ type record struct {
 	Held agentapi.Copy `json:"held"`
 	// Unread is whether they have bytes that no server has loaded.
 	Unread bool `json:"unread,omitempty"`
+	// Loaded is whether they are links to the files that the server went on with.
+	Loaded bool `json:"loaded,omitempty"`
 	Fate   fate `json:"fate,omitempty"`
 
 	folder string
@@ -58,27 +60,37 @@ func (d Dir) setAside(r record, keep func(from, to string) error, names ...strin
 	}
 	r.At = time.Now()
 	r.folder = path.Join(asideFolder, r.At.UTC().Format("20060102T150405.000000Z"))
-	for _, name := range names {
+	// On a full disk the node must still start, but only this record keeps a lesser copy from leading.
+	if err := d.writeRecord(r); err != nil && r.Unread {
+		d.abandon(r.folder, nil)
+		return fmt.Errorf("set %s aside: %w", names[0], err)
+	} else if err != nil {
+		slog.Warn("Could not record why files are set aside", "cause", err)
+	}
+	for i, name := range names {
 		to := d.path(path.Join(r.folder, name))
 		err := os.MkdirAll(filepath.Dir(to), 0o750)
 		if err == nil {
 			err = keep(d.path(name), to)
 		}
 		if err != nil {
-			d.removeEmptyFolders(r.folder) // this is tried again and again
+			d.abandon(r.folder, names[:i])
 			return fmt.Errorf("set %s aside: %w", name, err)
 		}
 	}
 	slog.Warn("Set files aside", "files", names, "folder", r.folder, "why", r.Why)
-	if err := d.writeRecord(r); err != nil { // on a full disk the node must still start
-		slog.Warn("Could not record why", "cause", err)
-	}
 	return nil
 }
 
-func (d Dir) removeEmptyFolders(folder string) {
-	for _, name := range []string{aofFolder, path.Dir(checkpointFile), "."} {
-		_ = os.Remove(d.path(path.Join(folder, name))) // one that holds anything stays
+// abandon removes a folder that could not be filled, which is tried again and again. One that has the only
+// instance of a file stays.
+func (d Dir) abandon(folder string, kept []string) {
+	hasMoved := func(name string) bool {
+		_, err := os.Lstat(d.path(name))
+		return err != nil
+	}
+	if !slices.ContainsFunc(kept, hasMoved) {
+		_ = os.RemoveAll(d.path(folder))
 	}
 }
 
@@ -113,12 +125,17 @@ func (d Dir) JudgeSetAside(live agentapi.Copy, origin *agentapi.Copy) (err error
 			continue
 		}
 		r.Fate = onlyCopy
-		if live.Continues(r.Held, origin) {
+		if live.Continues(r.Held, origin) || r.isPartOf(origin) {
 			r.Fate = superseded
 		}
 		err = errors.Join(err, d.writeRecord(r))
 	}
 	return err
+}
+
+// isPartOf reports whether the shard went on from the folder's files, or their like, as after a power cut.
+func (r record) isPartOf(origin *agentapi.Copy) bool {
+	return r.Loaded && origin != nil && origin.Shortfall == nil && !origin.IsBehind(r.Held) && origin.Keys >= r.Held.Keys-r.Held.Keys/16
 }
 
 // PruneSetAside deletes superseded folders: all but the newest few or, if room is short, all.

@@ -35,3 +35,19 @@ func TestInvariant2PruningSparesWhatMayBeTheOnlyCopy(t *testing.T) {
 		t.Errorf("the folders are %+v", folders)
 	}
 }
+
+func TestFilesThatWereLoadedAfterAPowerCutCanBePruned(t *testing.T) {
+	links := record{Loaded: true, Held: agentapi.Copy{Grade: agentapi.Whole, Keys: 1000}}
+	for name, tt := range map[string]struct {
+		origin agentapi.Copy
+		want   bool
+	}{
+		"the last writes are gone":   {agentapi.Copy{Grade: agentapi.Partial, Keys: 990}, true},
+		"a far smaller copy leads":   {agentapi.Copy{Grade: agentapi.Partial, Keys: 500}, false},
+		"the leader has a shortfall": {agentapi.Copy{Grade: agentapi.Partial, Keys: 990, Shortfall: &agentapi.Shortfall{}}, false},
+	} {
+		if got := links.isPartOf(&tt.origin); got != tt.want {
+			t.Errorf("%s: %t", name, got)
+		}
+	}
+}

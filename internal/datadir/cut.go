@@ -4,9 +4,12 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"strconv"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
 // The engines' own tool is of little use for this: it cuts only the last file, and that of Valkey 9 cannot read a
@@ -15,34 +18,57 @@ import (
 // ErrHasPreamble is the error for a file in which commands follow a snapshot, as Redis 6.2 writes it.
 var ErrHasPreamble = errors.New("the append-only file begins with a snapshot")
 
-// CutAOF shortens each append-only file to the commands that can be read. Call KeepDamaged first.
-func (d Dir) CutAOF() (err error) {
-	for _, file := range d.listedFiles() {
+// CutAOF shortens each append-only file to the commands that can be read. It sets aside only what it cuts off,
+// since the volume may have no room for more.
+func (d Dir) CutAOF(why string) error {
+	known := d.lastKnown()
+	files := d.listedFiles()
+	for _, file := range files {
 		if isSnapshot(file.Name) {
 			continue
 		}
-		if _, headerErr := d.readHeader(file.Name); headerErr == nil {
-			err = errors.Join(err, ErrHasPreamble)
+		if _, err := d.readHeader(file.Name); err == nil && len(files) == 1 {
+			return ErrHasPreamble
+		} else if err == nil { // it has become a base, and nothing has been added to it since
 			continue
 		}
-		if cutErr := cutFile(d.path(file.Name)); cutErr != nil {
-			return cutErr
+		if err := d.cutFile(file, record{Why: why, Held: known.Copy, Unread: true}); err != nil {
+			return err
 		}
 	}
-	return err
+	known.Copy.Grade = min(known.Copy.Grade, agentapi.Partial)
+	return writeJSON(d, checkpointFile, known)
 }
 
-func cutFile(path string) error {
-	file, err := os.OpenFile(path, os.O_RDWR, 0)
+func (d Dir) cutFile(listed aofFile, r record) error {
+	file, err := os.OpenFile(d.path(listed.Name), os.O_RDWR, 0)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	length, err := readableLength(file)
-	if err != nil {
+	if err != nil || length == listed.Size {
+		return err
+	}
+	keepRest := func(_, to string) error {
+		return writeFrom(io.NewSectionReader(file, length, listed.Size-length), fmt.Sprintf("%s.from-byte-%d", to, length))
+	}
+	if err := d.setAside(r, keepRest, listed.Name); err != nil {
 		return err
 	}
 	return errors.Join(file.Truncate(length), file.Sync())
+}
+
+func writeFrom(content io.Reader, path string) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, content)
+	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+		_ = os.Remove(path) // the likely cause is a full disk
+	}
+	return err
 }
 
 var errMalformed = errors.New("not a command")

@@ -2,7 +2,10 @@ package datadir
 
 import (
 	"errors"
+	"fmt"
 	"io"
+	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -51,4 +54,15 @@ func FuzzReadableLength(f *testing.F) {
 			t.Errorf("a command after the cut at %d cannot be read", length)
 		}
 	})
+}
+
+func TestInvariant2CuttingKeepsWhatItCutsOff(t *testing.T) {
+	d := filled(t)
+	must(t, d.write(incr, []byte(setCommand+"*3\r\n$3")))
+	must(t, d.CutAOF("it is cut"))
+	left, _ := os.ReadFile(d.path(incr))
+	kept := d.setAsideCopies(fmt.Sprintf("%s.from-byte-%d", incr, len(setCommand)))
+	if string(left) != setCommand || !slices.Equal(kept, []string{"*3\r\n$3"}) || !d.SetAside()[0].Unread {
+		t.Errorf("%q is left, and %q was kept in %+v", left, kept, d.SetAside())
+	}
 }

@@ -49,7 +49,7 @@ func (d Dir) Inspect() (agentapi.Copy, Expectation, error) {
 	if why != "" && !known.SetAside {
 		// The server only adds to what is left, so links keep it, and take no room on a full disk. It loads
 		// even if neither they nor the record can be made.
-		_ = d.setAside(record{Why: why, Held: known.Copy}, duplicate(always), dataFiles...)
+		_ = d.setAside(record{Why: why, Held: known.Copy, Loaded: true}, duplicate(always), dataFiles...)
 		_ = d.markPartial(&known)
 	}
 	return known.Copy, expected, nil
@@ -114,6 +114,11 @@ func (d Dir) KeepDamaged(why string) error {
 		return err
 	}
 	return d.markPartial(&known)
+}
+
+// RejectSnapshot sets aside one that is damaged. If it is the base of the append-only file, the increments stay.
+func (d Dir) RejectSnapshot(name, why string) error {
+	return d.setAside(record{Why: why, Held: d.lastKnown().Copy, Unread: true}, os.Rename, name)
 }
 
 // RejectData sets aside the data that the server tried to load, and could not. An older snapshot stays.

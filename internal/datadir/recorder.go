@@ -104,7 +104,7 @@ func (r *Recorder) count(node *redisadmin.Node) *tally {
 		}
 		return &snapshot
 	}
-	if !aof.Enabled || aof.Rewriting { // the files may not be of the data that is in memory
+	if !aof.Enabled || aof.Rewriting && !r.isWrittenDuringRewrite() { // the files may not be of the data that is in memory
 		return last
 	}
 	now := tally{KeyCount: agentapi.KeyCount{Keys: node.Info.LastingKeys(), At: time.Now()}, Files: r.files, Buffered: aof.Buffered}
@@ -115,4 +115,11 @@ func (r *Recorder) count(node *redisadmin.Node) *tally {
 		return last
 	}
 	return &now
+}
+
+// isWrittenDuringRewrite reports whether the rewrite has opened an increment that the manifest lists. The first one
+// after a full sync writes to a temporary file.
+func (r *Recorder) isWrittenDuringRewrite() bool {
+	_, modified := r.dir.stat(aofFolder + "/temp-appendonly.aof.incr")
+	return len(r.files.increments()) > 1 && modified.IsZero()
 }

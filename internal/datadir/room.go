@@ -26,8 +26,13 @@ func (d Dir) HasRoomToSave() bool {
 	if files := d.listedFiles(); len(files) > 0 {
 		need = files[0].Size
 	}
+	return d.Free() > need
+}
+
+// Free returns how many bytes the volume has left.
+func (d Dir) Free() int64 {
 	free, _ := d.room()
-	return free > need
+	return free
 }
 
 // DropUnfinished deletes what saves, rewrites and syncs left when they were killed. No server may be running.

@@ -33,6 +33,8 @@ type Expectation struct {
 	damage string
 	// snapshotKeys is how many are in a snapshot that the server does not load.
 	snapshotKeys int64
+	// lacksBase is whether the oldest keys are missing, which even a small snapshot may have.
+	lacksBase bool
 }
 
 // Check returns nil if a server that has loaded so many keys has all that it should.
@@ -41,7 +43,7 @@ func (e Expectation) Check(loaded int64, now time.Time) *agentapi.Shortfall {
 		return nil
 	}
 	short := &agentapi.Shortfall{Had: e.Keys, Damage: e.damage, FoundAt: now}
-	if loaded < e.Keys && loaded < e.snapshotKeys {
+	if loaded < e.Keys && (loaded < e.snapshotKeys || e.lacksBase && e.snapshotKeys > 0) {
 		short.Elsewhere = fmt.Sprintf("%s is older, but has %d keys", snapshotFile, e.snapshotKeys)
 	}
 	return short
@@ -88,6 +90,7 @@ func (d Dir) expectOfAOF(was tally, files aofFiles) Expectation {
 		}
 	}
 	e := Expectation{Keys: was.Keys, slack: was.Buffered / minKeyBytes, damage: strings.Join(damage, ", and ")}
+	e.lacksBase = was.Files[0].Base && len(damage) > 0 && strings.HasPrefix(damage[0], was.Files[0].Name)
 	for _, file := range files.increments() {
 		if later := file.Size - sizes[file.Name]; later > 0 {
 			e.slack += later / minKeyBytes

@@ -306,7 +306,7 @@ func TestInvariant9ShardWaitsWhileMoreMayLieOnAVolume(t *testing.T) {
 	if available := conditionOf(c.get(), v1.ConditionAvailable); available.Status != metav1.ConditionFalse {
 		t.Errorf("the cluster is available: %+v", available)
 	}
-	wantContains(t, c.shell("cache-0-0", "grep -c 'fill:' /data/set-aside/*/"+incrementFile), "1000")
+	wantContains(t, c.shell("cache-0-0", "cd /data; cat "+incrementFile+" set-aside/*/"+incrementFile+".from-byte-* | grep -c fill:"), "1000")
 
 	c.shell("cache-0-0", "cd /data; cat good > $(ls "+incrementFile+")")
 	c.deletePods([]string{"cache-0-0"})
