@@ -39,7 +39,7 @@ func (r backupReconciler) Reconcile(ctx context.Context, request ctrl.Request) (
 		return ctrl.Result{}, err
 	}
 	var markErr error
-	if b.IsComplete() { // before the status, so that no copy of a complete backup lacks it
+	if b.HasEnded() { // before the status, so that no copy of such a backup lacks it
 		markErr = patch(ctx, r.store, b.DeepCopy(), resources.MarkStored)
 	}
 	if !equality.Semantic.DeepEqual(before, &b.Status) {

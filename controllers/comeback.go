@@ -31,6 +31,7 @@ func (p *pass) awaitComeback(ctx context.Context) error {
 		}
 		if len(p.objects.claims) > 0 { // so that empty ones mean lost data, and not a new cluster
 			p.rc.Status.FormedAt = &formed.At
+			return nil // the marker stays as it is until the status has been written
 		}
 		return p.markFormed(ctx, formed)
 	}
@@ -70,6 +71,9 @@ func (p *pass) observeComeback(ctx context.Context) plan.Comeback {
 			}
 		}
 	}
-	comeback.LacksAllData = len(p.objects.claims) == 0 && spec.Restore == nil
+	for _, claim := range p.objects.claims {
+		comeback.Age = min(comeback.Age, time.Since(claim.CreationTimestamp.Time))
+	}
+	comeback.LacksAllData = len(p.objects.claims) == 0
 	return comeback
 }

@@ -17,7 +17,7 @@ import (
 // parallelFinds bounds the Jobs of a cluster whose backups all come back at once.
 const parallelFinds = 3
 
-// hasLostStatus reports whether a backup has been complete, and its status no longer says so.
+// hasLostStatus reports whether a backup has ended, and its status no longer says so.
 func hasLostStatus(b *v1.RedisBackup) bool {
 	_, stored := resources.StoredOf(b)
 	return stored && !b.HasEnded()
@@ -28,6 +28,10 @@ func hasLostStatus(b *v1.RedisBackup) bool {
 func (r backupReconciler) find(ctx context.Context, b *v1.RedisBackup) error {
 	stored, _ := resources.StoredOf(b)
 	b.Status.Path, b.Status.ClusterUID = stored.Path, stored.ClusterUID
+	if stored.Failed { // taken anew, it would push good backups out of its schedule
+		setBackupState(b, v1.BackupFailed, plan.Reason(backup.JobFailed), "it had failed before it came back without its status")
+		return nil
+	}
 	if b.IsDiscarded() {
 		return r.discard(ctx, b)
 	}

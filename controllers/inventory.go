@@ -39,9 +39,6 @@ func (p *pass) load(ctx context.Context) error {
 	p.warnings = map[warningKey]warning{}
 	p.note(p.loadSettings(ctx))
 	p.loadWantedPod()
-	if unreadable := p.rc.Spec.Unreadable; unreadable != "" {
-		p.note(refusal{reasonInvalidSpec, errors.New(unreadable)})
-	}
 	var sets appsv1.StatefulSetList
 	var budgets policyv1.PodDisruptionBudgetList
 	var pods corev1.PodList

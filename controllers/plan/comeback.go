@@ -13,10 +13,11 @@ const comebackPatience = 90 * time.Second
 
 // Comeback is a resource that has served before, and has been created again without its status.
 type Comeback struct {
+	// Age is the time since it came back, or since the last of its claims did.
 	Age time.Duration
 	// Missing names the Secrets and claims that it had, and that are not there.
 	Missing []string
-	// LacksAllData is whether it kept its data on volumes, has none of them, and names nothing to restore from.
+	// LacksAllData is whether it kept its data on volumes, and has none of them.
 	LacksAllData bool
 }
 

@@ -70,7 +70,7 @@ func (p *planner) restart(s *shard, m *Member) {
 // isFailing reports whether a member cannot start or sync, for a reason that another template might remove.
 func (m *Member) isFailing() bool {
 	if m.Agent == nil {
-		return m.Pod != nil && m.Pod.Problem != "" && !m.Pod.Running
+		return m.Pod != nil && m.Pod.Problem+m.Obstacle != "" && !m.Pod.Running
 	}
 	return m.Agent.Health.Disk == "" && (m.Agent.Phase == agentapi.Failed || m.isReplica() && m.Agent.Problem != "")
 }
@@ -86,7 +86,8 @@ func (p *planner) mayTryOnBroken(m *Member) bool {
 			return false
 		}
 	}
-	return m.isFailing() && m.awayFor(p.Now) > failingPatience
+	neverStarts := !m.Pod.Running && m.awayFor(p.Now) > StallPatience // as with an init container that hangs
+	return neverStarts || m.isFailing() && m.awayFor(p.Now) > failingPatience
 }
 
 // isFailedTrial reports whether a member fails on the new template, in a shard whose other pods work on the old.
@@ -102,13 +103,21 @@ func (p *planner) fitsLimit() bool {
 		room = agentapi.MostMemory(p.MemoryLimit)
 	}
 	isLowered := func(m *Member) bool {
-		return m.answers() && m.Pod.Outdated && p.MemoryLimit > 0 && (m.Pod.MemoryLimit == 0 || m.Pod.MemoryLimit > p.MemoryLimit)
+		return m.Pod != nil && m.Pod.Outdated && p.MemoryLimit > 0 && (m.Pod.MemoryLimit == 0 || m.Pod.MemoryLimit > p.MemoryLimit)
 	}
-	m := first(p.members, func(m *Member) bool { return isLowered(m) && m.Node.Info.Memory.Used > room })
+	m := first(p.members, func(m *Member) bool { return isLowered(m) && m.answers() && m.Node.Info.Memory.Used > room })
 	if m != nil {
 		p.fault(InsufficientMemory, "no pod is restarted, because the data does not fit in a memory limit of %s: "+
 			"%s uses %s, and that limit leaves room for %s. Raise the limit, or first add shards or remove keys",
 			redisadmin.Bytes(p.MemoryLimit), m.Name, redisadmin.Bytes(m.Node.Info.Memory.Used), redisadmin.Bytes(room))
+		return false
 	}
-	return m == nil
+	for _, s := range p.shards {
+		isSilent := first(s.Members, (*Member).answers) == nil && first(s.Members, (*Member).isVoid) == nil
+		if s.OldTemplate && isSilent && first(p.members, isLowered) != nil {
+			p.await(Upgrading, "the lower memory limit waits until shard %d answers, and shows that its data fits", s.Index)
+			return false
+		}
+	}
+	return true
 }

@@ -24,6 +24,15 @@ func TestANewTemplateIsTriedOnOnePod(t *testing.T) {
 			s.try()
 			s.edit(fail(0, 1))
 		}, "", "waiting for c-0-1 to prove the new spec"},
+		{"a corrected spec reaches a pod that cannot mount a volume", 1, func(s *scene) {
+			s.try()
+			s.revision++
+			s.edit(func(at func(int, int) *Member) {
+				m := at(0, 1)
+				m.Agent, m.Node, m.Obstacle = nil, nil, "secret not found"
+				m.Pod = &Pod{Outdated: true, UnreadySince: s.now.Add(-time.Minute)}
+			})
+		}, "restart c-0-1: its pod differs from the spec, as a trial of the new spec", ""},
 		{"every shard gets a template that has proved itself", 2, func(s *scene) {
 			s.try()
 			s.advance([2]int{0, 1})
@@ -57,6 +66,17 @@ func TestAMemoryLimitMustFitTheData(t *testing.T) {
 		{"it is far too low", 1, lower(160, 300, false), "", "InsufficientMemory no pod is restarted, because the data does not fit in a memory limit of 160.0 MiB: c-0-0 uses 300.0 MiB"},
 		{"it leaves no room to save", 1, lower(400, 300, false), "", "leaves room for 245.3 MiB"},
 		{"the user has chosen that", 1, lower(400, 300, true), trial, ""},
+		{"a shard that is away may not fit", 2, func(s *scene) {
+			lower(512, 300, false)(s)
+			s.at(1, 0).pod.unreachable, s.at(1, 1).pod.unreachable = true, true
+		}, "", "waits until shard 1 answers"},
+		{"slots move to a shard that was added to make it fit", 1, func(s *scene) {
+			s.goal.Shards = 2
+			_ = s.settle()
+			s.at(0, 0).disk.slots, s.at(1, 0).disk.slots = redisadmin.AllSlots(), redisadmin.SlotSet{}
+			s.at(1, 0).disk.data, s.at(1, 1).disk.data = redisadmin.SlotSet{}, redisadmin.SlotSet{}
+			lower(160, 300, false)(s)
+		}, "move 8192 slots", "InsufficientMemory"},
 		{"it is enough", 1, lower(512, 300, false), trial, ""},
 	})
 }

@@ -16,7 +16,8 @@ func (p *planner) checkHealth(s *shard, m *Member) bool {
 	down := !s.isSound(m)
 	switch {
 	case m.isBusy():
-		p.fault(ScriptRunning, "%s refuses every command: %s", m.Name, cmp.Or(health.Script, m.Silence))
+		p.fault(ScriptRunning, "%s refuses every command: %s", m.Name, cmp.Or(health.Script,
+			m.Silence+" If no script is named here soon, the pod's agent is too old to stop one: run SCRIPT KILL, or delete the pod"))
 	case health.Disk != "":
 		p.fault(DiskFailing, "the volume of %s takes no writes: %s. Raise persistence.size or free some room. "+
 			"If the volume is broken and another member has the data, delete its claim and its pod", m.Name, health.Disk)

@@ -24,6 +24,7 @@ type Stored struct {
 	Name       string    `json:"name"`
 	Path       string    `json:"path"`
 	ClusterUID types.UID `json:"clusterUID"`
+	Failed     bool      `json:"failed,omitempty"`
 }
 
 // FormedOf reports whether a cluster has served, as this object or as the one that it was saved from.
@@ -32,10 +33,10 @@ func FormedOf(rc *v1.RedisCluster) (formed Formed, ok bool) {
 	return formed, err == nil && formed.Name == rc.Name
 }
 
-// StoredOf reports whether a backup has been complete, as this object or as the one that it was saved from.
+// StoredOf reports whether a backup has ended, as this object or as the one that it was saved from.
 func StoredOf(b *v1.RedisBackup) (stored Stored, ok bool) {
 	err := json.Unmarshal([]byte(b.Annotations[v1.AnnotationStored]), &stored)
-	return stored, err == nil && stored.Name == b.Name && stored.Path != ""
+	return stored, err == nil && stored.Name == b.Name && (stored.Path != "" || stored.Failed)
 }
 
 // MarkFormed notes that a cluster has served since a time.
@@ -44,8 +45,8 @@ func MarkFormed(rc *v1.RedisCluster, at metav1.Time) {
 	metav1.SetMetaDataAnnotation(&rc.ObjectMeta, v1.AnnotationFormed, string(text))
 }
 
-// MarkStored notes where a complete backup's files are.
+// MarkStored notes how a backup has ended, and where its files are.
 func MarkStored(b *v1.RedisBackup) {
-	text, _ := json.Marshal(Stored{b.Name, b.Status.Path, b.Status.ClusterUID}) // plain data always encodes
+	text, _ := json.Marshal(Stored{b.Name, b.Status.Path, b.Status.ClusterUID, !b.IsComplete()}) // plain data always encodes
 	metav1.SetMetaDataAnnotation(&b.ObjectMeta, v1.AnnotationStored, string(text))
 }

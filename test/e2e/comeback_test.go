@@ -61,6 +61,12 @@ func TestBackupThatComesBackFindsItsFiles(t *testing.T) {
 	restored.apply(redis8, "shards: 1, replicasPerShard: 0, restore: {backupName: b}")
 	restored.awaitKeys(1000)
 
+	failed := saved[0].DeepCopy()
+	failed.SetName("failed")
+	failed.SetAnnotations(map[string]string{v1.AnnotationStored: `{"name": "failed", "failed": true}`})
+	must(t, kube.Create(c.ctx, failed))
+	c.awaitBackup("failed", "JobFailed")
+
 	saved[0].SetName("renamed")
 	c.bringBack(saved, "RedisBackup")
 	c.kubectl("delete", "redisbackup/b")
