@@ -19,6 +19,9 @@ const (
 	firstRoundBytes = 64 << 10
 	minRoundBytes   = 16 << 10
 	maxRoundBytes   = 4 << 20
+	// Each slot of a round also waits for the target's reply, and with appendfsync always for its disk.
+	firstRoundSlots = 8
+	minRoundSlots   = 4
 )
 
 // page is some of the keys of one slot, with the memory that each takes.
@@ -96,7 +99,7 @@ func (m *mover) sendKeys(ctx context.Context, pages []page) error {
 	for _, p := range pages {
 		first := 0
 		for i, size := range p.sizes {
-			if bytes > 0 && bytes+size > m.roundBytes {
+			if bytes > 0 && bytes+size > m.roundBytes || int64(len(round)) >= m.roundSlots {
 				if err := m.sendRound(ctx, append(round, p.keys[first:i]), bytes); err != nil {
 					return err
 				}
@@ -140,8 +143,12 @@ func (m *mover) sendRound(ctx context.Context, groups [][]string, bytes int64) e
 	} else if strings.Contains(err.Error(), "OOM ") {
 		return fmt.Errorf("%w: %w", ErrTargetFull, err)
 	}
-	if bytes > m.roundBytes/2 { // a short round says little about speed
+	// A short round says little about speed.
+	if bytes > m.roundBytes/2 {
 		m.roundBytes = adapt(min(bytes, m.roundBytes), time.Since(began), roundTime, minRoundBytes, maxRoundBytes)
+	}
+	if slots := int64(len(commands)); slots > m.roundSlots/2 {
+		m.roundSlots = adapt(slots, time.Since(began), roundTime, minRoundSlots, maxBatchSlots)
 	}
 	return err
 }

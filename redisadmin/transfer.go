@@ -70,14 +70,17 @@ type mover struct {
 	admin          *Admin
 	cluster        []*Node
 	source, target contact
-	// roundBytes is how much to send between two chances for the source to serve its clients.
-	roundBytes                int64
+	// roundBytes and roundSlots are how much to send between two chances for the source to serve its clients.
+	roundBytes, roundSlots    int64
 	nodeTimeout, longestStall time.Duration
 }
 
 func (a *Admin) withMover(ctx context.Context, move Move, cluster []*Node, use func(*mover) error) error {
 	err := a.withBoth(ctx, move.Source.Peer, move.Target.Peer, func(source, target contact) (err error) {
-		m := &mover{Move: move, admin: a, cluster: cluster, source: source, target: target, roundBytes: firstRoundBytes}
+		m := &mover{
+			Move: move, admin: a, cluster: cluster, source: source, target: target,
+			roundBytes: firstRoundBytes, roundSlots: firstRoundSlots,
+		}
 		if m.nodeTimeout, err = source.nodeTimeout(ctx); err != nil {
 			return err
 		}
