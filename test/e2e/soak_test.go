@@ -92,13 +92,18 @@ func (s *subject) settle(all *tally) {
 func (s *subject) turn(all *tally) {
 	if s.random.IntN(3) == 0 {
 		disaster := draw(s, all, disasters)
-		s.promised = disaster.gap
+		if s.promised = disaster.gap; s.sparesNoReplica() && disaster.gap > handoverGap {
+			s.promised = podsGap
+		}
 		disaster.strike(s)
 		return
 	}
 	drawn := draw(s, all, strikes)
 	strike := drawn.aim(s)
 	s.promised = drawn.gap
+	if s.sparesNoReplica() {
+		s.promised = podsGap
+	}
 	if s.random.IntN(2) == 0 {
 		s.promised += restartGap // the change may have taken the replica away
 		draw(s, all, changes)(s)
@@ -107,6 +112,12 @@ func (s *subject) turn(all *tally) {
 		}
 	}
 	strike()
+}
+
+// sparesNoReplica reports whether the settings ask for writes to be refused while a member is away.
+func (s *subject) sparesNoReplica() bool {
+	spec := s.get().Spec
+	return string(spec.Config["min-replicas-to-write"].Raw) == fmt.Sprintf(`"%d"`, *spec.ReplicasPerShard)
 }
 
 // harmMachines strikes every cluster at once, so it runs between their turns.
