@@ -22,11 +22,11 @@ func (a *agent) findSuccessor(ctx context.Context, settings agentapi.Settings, t
 	last := a.snapshot()
 	justServed := time.Since(last.servedAt) < 5*time.Second
 	complete := justServed && held.Grade == agentapi.Whole && held.History != ""
-	peers := askReplicas(ctx, admin, table)
-	// Such a file lets the server start with no word from a replica, so one that is merely slow gets more time.
-	for attempt := 1; complete && attempt < 4 && !slices.ContainsFunc(peers, peer.answers); attempt++ {
-		peers = askReplicas(ctx, admin, table)
+	attempts := 1
+	if complete { // such a file lets the server start with no word from a replica, so a slow one gets more time
+		attempts = 4
 	}
+	peers := askUntilOneAnswers(ctx, admin, table, attempts)
 	var best, silent *peer
 	for i := range peers {
 		switch p := &peers[i]; {
@@ -55,6 +55,13 @@ func (a *agent) findSuccessor(ctx context.Context, settings agentapi.Settings, t
 	default:
 		return nil, nil
 	}
+}
+
+func askUntilOneAnswers(ctx context.Context, admin *redisadmin.Admin, table *redisadmin.Table, attempts int) (peers []peer) {
+	for ; attempts > 0 && !slices.ContainsFunc(peers, peer.answers); attempts-- {
+		peers = askReplicas(ctx, admin, table)
+	}
+	return peers
 }
 
 // mayLackKeys reports whether a replica's copy, though it ranks higher, may lack keys that the primary had.
