@@ -156,7 +156,9 @@ func (s *subject) failDisk() {
 		s.ask(pod, "BGSAVE", "SCHEDULE")
 	}
 	s.awaitSuccessor(shard, pod)
-	must(s.t, s.load.AwaitWrites(s.ctx))
+	if !s.sparesNoReplica() { // else the new primary needs this member as its replica
+		must(s.t, s.load.AwaitWrites(s.ctx))
+	}
 	mend()
 }
 
