@@ -16,10 +16,12 @@ func (p *planner) recoverShards() {
 		switch {
 		case s.primary != nil && s.primary.ownsSlots():
 			p.releaseFollowers(s, s.primary)
-		case claimant != nil && p.drainedSuccessor(s, claimant) != nil:
-			p.releaseFollowers(s, p.drainedSuccessor(s, claimant))
 		case claimant != nil:
-			p.recoverWithClaimant(s, claimant)
+			if successor := p.drainedSuccessor(s, claimant); successor != nil {
+				p.releaseFollowers(s, successor)
+			} else {
+				p.recoverWithClaimant(s, claimant)
+			}
 		case s.primary == nil:
 			p.recoverWithoutPrimary(s)
 		}

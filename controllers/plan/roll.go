@@ -47,7 +47,7 @@ func (p *planner) reshapeShards() {
 		case s.Size > size:
 			p.shrink(s, size)
 		case outdated == nil || s.Size < size || p.tooSmall:
-		case !proven && !s.hasSlots() && p.hasOutdatedOwner(): // a pod with no data would prove little
+		case !proven && !s.hasSlots() && p.outdatedOwner() != nil: // a pod with no data would prove little
 		case !proven && trial != nil:
 			p.await(Upgrading, "waiting for %s to prove the new spec before other pods restart", trial.Name)
 		default:
@@ -75,8 +75,8 @@ func (p *planner) specOnTrial() (proven bool, trial *Member) {
 	return proven, trial
 }
 
-func (p *planner) hasOutdatedOwner() bool {
-	return first(p.members, func(m *Member) bool { return m.ownsSlots() && m.isOutdated() }) != nil
+func (p *planner) outdatedOwner() *Member {
+	return first(p.members, func(m *Member) bool { return m.ownsSlots() && m.isOutdated() })
 }
 
 // roll replaces one pod: the replicas first, then the primary, once it has become a replica too.

@@ -36,7 +36,7 @@ func (p *planner) objectionToMoving(moves []redisadmin.Move) string {
 	if !p.view.Moving.IsEmpty() {
 		return "others are on their way"
 	}
-	if m := first(p.members, func(m *Member) bool { return m.ownsSlots() && m.isOutdated() }); m != nil && !p.tooSmall {
+	if m := p.outdatedOwner(); m != nil && !p.tooSmall {
 		return m.Name + " is to be restarted first"
 	}
 	shardOf := map[*redisadmin.Node]*shard{}

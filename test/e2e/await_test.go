@@ -51,6 +51,12 @@ func (c *cluster) ready() (rc *v1.RedisCluster) {
 // awaitRecovery waits for a Ready that is true. One from before a fault may stand for a few seconds.
 func (c *cluster) awaitRecovery() {
 	c.t.Helper()
+	c.awaitWhole(c.checkStreaming)
+}
+
+// awaitWhole waits until the cluster is Ready, matches its status, and passes a further check.
+func (c *cluster) awaitWhole(check func(*v1.RedisCluster) error) {
+	c.t.Helper()
 	eventually(c.t, func() error {
 		rc := c.get()
 		if err := checkReady(rc); err != nil {
@@ -59,7 +65,7 @@ func (c *cluster) awaitRecovery() {
 		if err := c.compare(rc); err != nil {
 			return err
 		}
-		return c.checkStreaming(rc)
+		return check(rc)
 	})
 }
 

@@ -199,14 +199,7 @@ func (c *cluster) damageAndDelete(script string, pods ...string) {
 // awaitKeys waits until the cluster is whole, and each member of its shards has their share of so many keys.
 func (c *cluster) awaitKeys(want int) {
 	c.t.Helper()
-	eventually(c.t, func() error {
-		rc := c.get()
-		if err := checkReady(rc); err != nil {
-			return err
-		}
-		if err := c.compare(rc); err != nil {
-			return err
-		}
+	c.awaitWhole(func(rc *v1.RedisCluster) error {
 		return c.onNodes(func(nodes map[string]*redis.Client) error {
 			var total int64
 			for _, node := range nodes {
