@@ -54,11 +54,17 @@ func ensure[T any, P objectOf[T]](ctx context.Context, p *pass, want P, copyFiel
 	if exists && p.memo.has(p.memo.ensured, key, wanted+version(have)) {
 		return have, nil
 	}
+	isOrphan := exists && metav1.GetControllerOf(have) == nil
+	if isOrphan {
+		if err := p.checkMayAdopt(ctx, have); err != nil {
+			return nil, err
+		}
+	}
 	if exists {
 		err = patch(ctx, p.store, have, func(edited P) {
 			copyFields(edited, want)
 			edited.SetLabels(merged(edited.GetLabels(), want.GetLabels()))
-			if metav1.GetControllerOf(edited) == nil {
+			if isOrphan {
 				edited.SetOwnerReferences(append(edited.GetOwnerReferences(), resources.Owner(p.rc)))
 			}
 		}, client.MergeFromWithOptimisticLock{})

@@ -111,5 +111,6 @@ func describe(object client.Object) string {
 
 // isStale reports whether a write failed only because the object has changed since it was read.
 func isStale(err error) bool {
-	return apierrors.IsConflict(err) || apierrors.IsNotFound(err) || errors.Is(err, context.Canceled)
+	return apierrors.IsConflict(err) || apierrors.IsNotFound(err) ||
+		errors.Is(err, errClusterDeleted) || errors.Is(err, context.Canceled)
 }

@@ -74,7 +74,7 @@ func (p *pass) keepClaims(ctx context.Context, s *plan.Shard) error {
 		if claim == nil || claim.DeletionTimestamp != nil || !p.isOurs(claim) {
 			continue
 		}
-		if err := patch(ctx, p.store, claim, p.setClaimOwner, client.MergeFromWithOptimisticLock{}); err != nil {
+		if err := p.setClaimOwner(ctx, claim); err != nil {
 			return err
 		}
 		if err := p.growClaim(ctx, claim); err != nil {
@@ -84,13 +84,23 @@ func (p *pass) keepClaims(ctx context.Context, s *plan.Shard) error {
 	return nil
 }
 
-func (p *pass) setClaimOwner(claim *corev1.PersistentVolumeClaim) {
-	switch owned := metav1.IsControlledBy(claim, p.rc); {
-	case !owned && p.rc.Spec.Persistence.WhenDeleted == v1.DeleteVolumes:
-		claim.OwnerReferences = append(claim.OwnerReferences, resources.Owner(p.rc))
-	case owned && p.rc.Spec.Persistence.WhenDeleted != v1.DeleteVolumes:
-		claim.OwnerReferences = slices.DeleteFunc(claim.OwnerReferences, func(o metav1.OwnerReference) bool { return o.UID == p.rc.UID })
+func (p *pass) setClaimOwner(ctx context.Context, claim *corev1.PersistentVolumeClaim) error {
+	goesWithCluster := p.rc.Spec.Persistence.WhenDeleted == v1.DeleteVolumes
+	if goesWithCluster == metav1.IsControlledBy(claim, p.rc) {
+		return nil
 	}
+	if goesWithCluster {
+		if err := p.checkMayAdopt(ctx, claim); err != nil {
+			return err
+		}
+	}
+	isCluster := func(owner metav1.OwnerReference) bool { return owner.UID == p.rc.UID }
+	return patch(ctx, p.store, claim, func(claim *corev1.PersistentVolumeClaim) {
+		claim.OwnerReferences = slices.DeleteFunc(claim.OwnerReferences, isCluster)
+		if goesWithCluster {
+			claim.OwnerReferences = append(claim.OwnerReferences, resources.Owner(p.rc))
+		}
+	}, client.MergeFromWithOptimisticLock{})
 }
 
 func (p *pass) growClaim(ctx context.Context, claim *corev1.PersistentVolumeClaim) error {

@@ -176,3 +176,31 @@ func TestInvariant4ClusterThatComesBackWithoutVolumesWaits(t *testing.T) {
 	c.kubectl("annotate", "rediscluster/cache", v1.AnnotationFormed+"-")
 	c.awaitReady()
 }
+
+// kubectl delete --cascade=orphan promises that the objects stay. A pass that is under way sees them lose their owner.
+func TestObjectsThatAreOrphanedDuringAPassStay(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	c.setPassword("mine", "for every user")
+	var users []string
+	for i := range 100 { // each costs a pass one request, before it comes to the objects
+		users = append(users, fmt.Sprintf("{name: user%d, passwordSecret: {name: mine}, rules: +get}", i))
+	}
+	c.apply(redis8, "shards: 1, replicasPerShard: 0, persistence: {whenDeleted: Delete}, auth: {users: ["+strings.Join(users, ",")+"]}")
+	c.awaitReady()
+	objects := func() string {
+		return c.kubectl("get", "secrets,services,statefulsets,pvc", "-o=custom-columns=:.metadata.name,:.metadata.uid,:.metadata.deletionTimestamp")
+	}
+	before := objects()
+	for range 5 {
+		saved := c.save("redisclusters")
+		c.edit("scriptTimeout: 1m") // which starts a pass
+		must(t, kube.Delete(c.ctx, c.manifest(""), client.PropagationPolicy(metav1.DeletePropagationOrphan)))
+		c.kubectl("wait", "rediscluster/cache", "--for=delete", "--timeout=1m")
+		c.bringBack(saved, "RedisCluster")
+		c.awaitReady()
+		if after := objects(); after != before {
+			t.Fatalf("the objects were%s\nand are%s", before, after)
+		}
+	}
+}
