@@ -77,6 +77,21 @@ func TestParseInfoOfEveryVersion(t *testing.T) {
 	}
 }
 
+func TestKeysThatMayExpireAreNotLasting(t *testing.T) {
+	for counts, want := range map[string]int64{
+		"keys=9,expires=0":                            9,
+		"keys=9,expires=2":                            7,
+		"keys=9,expires=2,avg_ttl=5,subexpiry=3":      4, // a hash goes with its last field
+		"keys=9,expires=2,keys_with_volatile_items=3": 4,
+		"keys=9,expires=9,subexpiry=9":                0,
+	} {
+		info, err := ParseInfo("redis_version:8.0.2\nrole:master\ndb0:" + counts)
+		if err != nil || info.LastingKeys() != want {
+			t.Errorf("%s: %d keys last, want %d; %v", counts, info.LastingKeys(), want, err)
+		}
+	}
+}
+
 func TestRedisJobStates(t *testing.T) {
 	for _, tt := range []struct {
 		record Fields

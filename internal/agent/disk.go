@@ -21,12 +21,29 @@ const (
 
 // diskGuard watches the volume of one server, and moves a primary's role off one that takes no writes.
 type diskGuard struct {
-	agent                *agent
-	server               *process
-	checkedAt, retriedAt time.Time
-	// backoff is how long after the last retry the next is due, unless more than freeAtRetry bytes are free.
-	backoff     time.Duration
-	freeAtRetry int64
+	agent     *agent
+	server    *process
+	checkedAt time.Time
+	lastRetry saveRetry
+}
+
+// saveRetry is one try at saving again. The zero value stands for none.
+type saveRetry struct {
+	at time.Time
+	// free is how many bytes the volume had free.
+	free int64
+	// backoff is how long the next try waits, unless the volume gains room.
+	backoff time.Duration
+}
+
+func (r saveRetry) isNextDue(now time.Time, free int64) bool {
+	waited := now.Sub(r.at)
+	hasGainedRoom := free > r.free+r.free/16
+	return waited >= r.backoff || waited >= saveRetryInterval && hasGainedRoom
+}
+
+func (r saveRetry) next(now time.Time, free int64) saveRetry {
+	return saveRetry{at: now, free: free, backoff: min(max(2*r.backoff, saveRetryInterval), maxSaveRetryInterval)}
 }
 
 func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
@@ -59,7 +76,7 @@ func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
 	if unwritable == nil && (refuses || node.Info.AOF.Failing) {
 		warn("save again", g.retrySave(ctx, node.Info))
 	} else if !node.Info.Saving && !node.Info.AOF.Rewriting {
-		g.backoff = 0
+		g.lastRetry = saveRetry{}
 	}
 }
 
@@ -89,13 +106,12 @@ func (g *diskGuard) stepDown(ctx context.Context, node *redisadmin.Node, problem
 
 // retrySave ends the refusals once the disk works. The server would wait for writes that it refuses.
 func (g *diskGuard) retrySave(ctx context.Context, info redisadmin.Info) error {
-	free, waited := g.agent.dir.Free(), time.Since(g.retriedAt)
-	isDue := waited >= g.backoff || waited >= saveRetryInterval && free > g.freeAtRetry+g.freeAtRetry/16
-	if info.Saving || info.AOF.Rewriting || !isDue || !g.agent.dir.HasRoomToSave() {
+	now := time.Now()
+	free := g.agent.dir.Free()
+	if info.Saving || info.AOF.Rewriting || !g.lastRetry.isNextDue(now, free) || !g.agent.dir.HasRoomToSave() {
 		return nil
 	}
-	g.retriedAt, g.freeAtRetry = time.Now(), free
-	g.backoff = min(max(2*g.backoff, saveRetryInterval), maxSaveRetryInterval)
+	g.lastRetry = g.lastRetry.next(now, free)
 	command := "BGSAVE"
 	if info.AOF.Failing {
 		command = "BGREWRITEAOF"

@@ -1,0 +1,43 @@
+package datadir
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
+)
+
+func TestInvariant9KeysAreCountedDuringARewriteOnlyIfTheFilesHaveThem(t *testing.T) {
+	const (
+		next      = aofFolder + "/appendonly.aof.3.incr.aof"
+		temporary = aofFolder + "/temp-appendonly.aof.incr"
+		listsNext = manifest + "file appendonly.aof.3.incr.aof seq 3 type i\n"
+	)
+	for name, tt := range map[string]struct {
+		files map[string]string
+		want  int64
+	}{
+		"it has opened an increment": {map[string]string{manifestFile: listsNext, next: "x"}, 80},
+		"it has yet to begin":        {nil, 50},
+		"it follows a full sync":     {map[string]string{manifestFile: listsNext, next: "x", temporary: "y"}, 50},
+	} {
+		d := filled(t)
+		recorder := d.NewRecorder()
+		record := func(keys int64, rewriting bool) error {
+			recorder.Measure()
+			info := redisadmin.Info{Keys: keys, AOF: redisadmin.AOF{Enabled: true, Rewriting: rewriting}}
+			held := agentapi.Copy{Grade: agentapi.Whole, History: "h", At: time.Now()}
+			return recorder.Record(&redisadmin.Node{Info: info}, held, 0)
+		}
+		err := record(50, false)
+		for file, content := range tt.files {
+			err = errors.Join(err, d.write(file, []byte(content)))
+		}
+		must(t, errors.Join(err, record(80, true)))
+		if got := recorder.Saved().Keys; got != tt.want {
+			t.Errorf("%s: the files are said to hold %d keys, want %d", name, got, tt.want)
+		}
+	}
+}
