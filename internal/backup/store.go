@@ -26,7 +26,7 @@ func (w *Worker) openStore(ctx context.Context) (store, error) {
 	if w.Storage.S3 != nil {
 		return w.openBucket(ctx)
 	}
-	return volume(filepath.Join(w.Root, StorageDir)), nil
+	return watchedStore{volume(filepath.Join(w.Root, StorageDir)), w.watchdog}, nil
 }
 
 // secret returns a file of SecretDir, or "" if there is none.

@@ -85,10 +85,28 @@ type Worker struct {
 	Root string
 	// Settings say how to log in to the cluster.
 	Settings agentapi.Settings
+
+	watchdog watchdog
 }
 
-// Run does the work.
-func (w *Worker) Run(ctx context.Context) Result {
+// Run does the work. If the volume hangs, it returns and leaves the work behind, for the process to end.
+func (w *Worker) Run(ctx context.Context) Result { return w.runWatched(ctx, volumePatience) }
+
+func (w *Worker) runWatched(ctx context.Context, patience time.Duration) Result {
+	hang, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer giveUp()
+	w.watchdog = watchdog{patience, giveUp}
+	done := make(chan Result, 1)
+	go func() { done <- w.run(ctx) }()
+	select {
+	case result := <-done:
+		return result
+	case <-hang.Done():
+		return Result{Reason: StoreUnreachable, Message: fmt.Sprintf("the volume has not answered for %s", patience)}
+	}
+}
+
+func (w *Worker) run(ctx context.Context) Result {
 	began := time.Now()
 	work := map[Verb]func(context.Context) (Result, error){Take: w.take, Restore: w.restore, Discard: w.discard, Find: w.find}[w.Verb]
 	if work == nil {
