@@ -33,10 +33,12 @@ func (r backupReconciler) Reconcile(ctx context.Context, request ctrl.Request) (
 	}
 	before := b.Status.DeepCopy()
 	err := r.advance(ctx, b)
-	if reason := classify(err); reason != "" {
+	if err != nil {
+		reason := backupReason(b, err)
+		if reason == "" {
+			return ctrl.Result{}, err
+		}
 		setBackupState(b, cmp.Or(b.Status.State, v1.BackupPending), reason, err.Error())
-	} else if err != nil {
-		return ctrl.Result{}, err
 	}
 	var markErr error
 	if b.HasEnded() { // before the status, so that no copy of such a backup lacks it
@@ -48,10 +50,27 @@ func (r backupReconciler) Reconcile(ctx context.Context, request ctrl.Request) (
 			return ctrl.Result{}, err
 		}
 	}
+	if err != nil && classify(err) == "" { // so that it is tried again soon
+		return ctrl.Result{}, err
+	}
 	if markErr != nil || b.HasEnded() && !b.IsDiscarded() {
 		return ctrl.Result{}, client.IgnoreNotFound(markErr)
 	}
 	return ctrl.Result{RequeueAfter: atRest}, nil // no watch shows the Job's pod, or a user's Secret
+}
+
+// backupReason returns the reason under which the status shows an error, or "" for one that it does not show.
+func backupReason(b *v1.RedisBackup, err error) plan.Reason {
+	switch c := meta.FindStatusCondition(b.Status.Conditions, v1.ConditionComplete); {
+	case classify(err) != "":
+		return classify(err)
+	case isStale(err) || apierrors.IsAlreadyExists(err) || b.HasEnded() && b.Status.State != v1.BackupDiscarding:
+		return ""
+	case c != nil && wantsCluster(b): // its Job may have been created, so it keeps its turn
+		return plan.Reason(c.Reason)
+	default:
+		return reasonStepFailed
+	}
 }
 
 func (r backupReconciler) advance(ctx context.Context, b *v1.RedisBackup) error {

@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -41,20 +42,25 @@ func (r scheduleReconciler) Reconcile(ctx context.Context, request ctrl.Request)
 	timetable, invalid := plan.ParseTimetable(s.Spec.Schedule, s.Spec.TimeZone)
 	var result ctrl.Result
 	if s.Status.NextAt = nil; invalid == nil && !s.Spec.Suspend {
-		if backups, err = r.run(ctx, s, timetable, backups, now); err == nil {
+		var current []*v1.RedisBackup
+		if current, err = r.run(ctx, s, timetable, slices.Clone(backups), now); err == nil {
+			backups = current
 			err = r.prune(ctx, s, backups)
 		}
-		if err != nil {
+		if isStale(err) || apierrors.IsAlreadyExists(err) {
 			return ctrl.Result{}, err
 		}
 		next := timetable.Next(lastRun(s))
 		s.Status.NextAt, result.RequeueAfter = new(metav1.NewTime(next)), max(next.Sub(now), 0) // one that is overdue waits for a watch
 	}
-	summarizeSchedule(s, backups, invalid, now)
-	if equality.Semantic.DeepEqual(before, &s.Status) {
-		return result, nil
+	summarizeSchedule(s, backups, invalid, err, now)
+	if !equality.Semantic.DeepEqual(before, &s.Status) {
+		err = errors.Join(err, writeStatus(ctx, r.store, s, s.Status))
 	}
-	return result, writeStatus(ctx, r.store, s, s.Status)
+	if err != nil {
+		return ctrl.Result{}, err
+	}
+	return result, nil
 }
 
 // backupsOf returns the backups that a schedule has made and still has, oldest first.
@@ -129,7 +135,7 @@ func (r scheduleReconciler) prune(ctx context.Context, s *v1.RedisBackupSchedule
 	return nil
 }
 
-func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, invalid error, now time.Time) {
+func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, invalid, failure error, now time.Time) {
 	ready := condition(v1.ConditionReady, true, "Scheduled", "backups are taken as they fall due")
 	overdue := s.Status.NextAt != nil && !s.Status.NextAt.After(now)
 	s.Status.LastCompleteAt = nil
@@ -143,6 +149,8 @@ func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, inv
 	}
 	if invalid != nil {
 		ready = condition(v1.ConditionReady, false, reasonInvalidSpec, invalid.Error())
+	} else if failure != nil {
+		ready = condition(v1.ConditionReady, false, reasonStepFailed, failure.Error())
 	} else if s.Spec.Suspend {
 		ready = condition(v1.ConditionReady, true, "Suspended", "spec.suspend is set")
 	}
