@@ -12,7 +12,11 @@ import (
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
-const strayInterval = 5 * time.Minute
+const (
+	strayInterval = 5 * time.Minute
+	// parallelLibraryReads bounds what the large replies of one cluster can take of the operator's memory.
+	parallelLibraryReads = 4
+)
 
 // ask fills in what a member's agent and server say, or why they say nothing.
 func (p *pass) ask(ctx context.Context, m *plan.Member) {
@@ -67,7 +71,7 @@ func (p *pass) askServer(ctx context.Context, m *plan.Member, addr string) (node
 	}
 	// Only a move needs them, and a cluster at rest has none to make.
 	if atRest := p.rc.Status.ObservedGeneration == p.rc.Generation && p.rc.Status.State == "Ready"; node.Self.IsPrimary() && (!atRest || p.uncached) {
-		if node.Libraries, err = p.admin.ListLibraries(ctx, node); err != nil && !errors.Is(err, resp.ErrProtocol) {
+		if node.Libraries, err = p.listLibraries(ctx, node); err != nil && !errors.Is(err, resp.ErrProtocol) {
 			return nil, err
 		}
 	}
@@ -87,6 +91,16 @@ func (p *pass) askServer(ctx context.Context, m *plan.Member, addr string) (node
 		p.memo.set(p.memo.clean, m.Name, state)
 	}
 	return node, nil
+}
+
+func (p *pass) listLibraries(ctx context.Context, node *redisadmin.Node) ([]redisadmin.Library, error) {
+	select {
+	case p.libraryReads <- struct{}{}:
+		defer func() { <-p.libraryReads }()
+		return p.admin.ListLibraries(ctx, node)
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 func placeOf(m *plan.Member) place { return place{m.Shard, m.Ordinal} }

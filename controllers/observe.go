@@ -30,6 +30,7 @@ func (p *pass) observe(ctx context.Context) plan.Observation {
 	settings := cmp.Or(p.settings, &agentapi.Settings{})
 	links := agentapi.Links{Shards: map[string]int{}, Passwords: settings.Passwords}
 	p.connect(settings)
+	p.libraryReads = make(chan struct{}, parallelLibraryReads)
 	var asking sync.WaitGroup
 	for _, s := range seen.Shards {
 		for _, m := range s.Members {

@@ -49,6 +49,8 @@ type pass struct {
 	// warnings are the events that this pass has used, of which it has read warningReads.
 	warnings     map[warningKey]warning
 	warningReads int
+	// libraryReads holds a token for each list of function libraries that is being read.
+	libraryReads chan struct{}
 	// problems and waits are the findings that the planner cannot know of.
 	problems, waits []plan.Finding
 }
