@@ -340,6 +340,9 @@ func TestSlotsMoveOnlyToAShardThatIsReady(t *testing.T) {
 				at(1, 0).Node.Info.Memory = redisadmin.Memory{Data: 50 << 20}
 			})
 		}, "", "c-0-0 uses 60.0 MiB and would get about 50.0 MiB more, but may fill only 95.0 MiB"},
+		{"a new shard has a lower limit, and no maxmemory", 1, with(func(at func(int, int) *Member) {
+			at(0, 0).Node.Info.Memory, at(1, 0).Pod.MemoryLimit = redisadmin.Memory{Data: 400 << 20}, 132<<20
+		}), "", "would get about 200.0 MiB more, but may fill only 90.0 MiB of its memory limit of 132.0 MiB"},
 	})
 }
 

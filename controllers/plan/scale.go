@@ -1,9 +1,11 @@
 package plan
 
 import (
+	"math"
 	"slices"
 	"time"
 
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -66,23 +68,48 @@ func (p *planner) objectionToMove(move redisadmin.Move, from, to *shard) string 
 	return ""
 }
 
-// fits refuses a scale-in that would overfill the shards that stay, whatever their eviction policy.
+// fits refuses moves that would overfill a shard, whatever its eviction policy: those of a scale-in, and those to a
+// shard with less memory.
 func (p *planner) fits(moves []redisadmin.Move) bool {
 	keepers := p.keepers()
+	capacities := map[*redisadmin.Node]capacity{}
+	for _, m := range p.members {
+		if m.answers() {
+			capacities[m.Node] = capacityOf(m)
+		}
+	}
 	incoming := map[*redisadmin.Node]int64{}
 	for _, move := range moves {
-		if !slices.Contains(keepers, move.Source) {
+		if !slices.Contains(keepers, move.Source) || capacities[move.Target].bytes < capacities[move.Source].bytes {
 			incoming[move.Target] += move.EstimatedBytes()
 		}
 	}
 	for _, n := range keepers {
-		if memory := n.Info.Memory; memory.Max > 0 && incoming[n] > 0 && memory.Used+incoming[n] > memory.Usable() {
-			p.fault(InsufficientMemory, "the data does not fit in %d shards: %s uses %s and would get about %s more, but may fill only %s of its maxmemory of %s. Raise maxmemory or keep more shards",
-				p.Goal.Shards, n.Name, redisadmin.Bytes(memory.Used), redisadmin.Bytes(incoming[n]), redisadmin.Bytes(memory.Usable()), redisadmin.Bytes(memory.Max))
+		if used, most := n.Info.Memory.Used, capacities[n]; incoming[n] > 0 && used+incoming[n] > most.bytes {
+			p.fault(InsufficientMemory, "the data does not fit in %d shards: %s uses %s and would get about %s more, "+
+				"but may fill only %s of its %s of %s. Raise that, or have more shards", p.Goal.Shards, n.Name,
+				redisadmin.Bytes(used), redisadmin.Bytes(incoming[n]), redisadmin.Bytes(most.bytes), most.bound, redisadmin.Bytes(most.boundBytes))
 			return false
 		}
 	}
 	return true
+}
+
+// capacity is how much moves may fill of a server's memory, and the bound from which that follows.
+type capacity struct {
+	bytes, boundBytes int64
+	bound             string
+}
+
+func capacityOf(m *Member) capacity {
+	most := capacity{bytes: math.MaxInt64}
+	if limit := m.Pod.MemoryLimit; limit > 0 {
+		most = capacity{agentapi.MostMemory(limit), limit, "memory limit"}
+	}
+	if memory := m.Node.Info.Memory; memory.Max > 0 && memory.Usable() < most.bytes {
+		most = capacity{memory.Usable(), memory.Max, "maxmemory"}
+	}
+	return most
 }
 
 // keepsFunctions refuses moves after which FCALL would run other code on some keys. A target also gets the
