@@ -22,6 +22,8 @@ func (p *pass) volumeState(ctx context.Context, claim *corev1.PersistentVolumeCl
 		return plan.NoVolume
 	case claim.DeletionTimestamp != nil:
 		return plan.Deleting
+	case claim.Spec.VolumeName == "" && mayGetData(claim):
+		return plan.Bound
 	case claim.Spec.VolumeName == "":
 		return plan.Unbound
 	case pod != nil && pod.Spec.NodeName == "" && describePod(pod).Problem != "" && p.isStranded(ctx, claim.Spec.VolumeName):
@@ -29,6 +31,11 @@ func (p *pass) volumeState(ctx context.Context, claim *corev1.PersistentVolumeCl
 	default:
 		return plan.Bound
 	}
+}
+
+// mayGetData reports whether a claim is to be filled from a snapshot, or bound to a volume that exists, as after a restore.
+func mayGetData(claim *corev1.PersistentVolumeClaim) bool {
+	return claim.Spec.DataSource != nil || claim.Spec.DataSourceRef != nil || claim.Spec.Selector != nil
 }
 
 // isStranded reports whether a volume is known to be tied to machines that have all been removed.

@@ -93,6 +93,7 @@ const (
 	NoVolume Volume = iota
 	// Unbound has never held anything.
 	Unbound
+	// Bound may hold data. So may a claim that waits for a volume with data on it, which counts as bound.
 	Bound
 	// Deleting goes when its pod does.
 	Deleting
