@@ -37,7 +37,7 @@ func (p *pass) tellIncidents(ctx context.Context, shards []plan.ShardSummary) {
 
 // incidentsOf returns a member's, oldest first.
 func incidentsOf(m *plan.Member, isPrimary bool) (incidents []agentapi.Incident) {
-	known := []agentapi.IncidentKind{agentapi.ScriptStopped, agentapi.DiskFailing, agentapi.OutOfMemory}
+	known := []agentapi.IncidentKind{agentapi.ScriptStopped, agentapi.DiskFailing, agentapi.OutOfMemory, agentapi.FilesDamaged}
 	for _, incident := range m.Agent.Incidents {
 		if slices.Contains(known, incident.Kind) {
 			incident.Message = m.Name + ": " + incident.Message

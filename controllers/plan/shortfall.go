@@ -65,7 +65,8 @@ func (r Record) exceeds(node redisadmin.NodeID, held agentapi.Copy) bool {
 	if node == r.Node {
 		margin = 0
 	}
-	if held.Grade == agentapi.Partial && held.Keys < r.Keys-r.Keys/recordParts { // its time may be that of the damage
+	isDatedByFiles := held.Grade == agentapi.Partial && held.History == "" // so its time may be that of the damage
+	if isDatedByFiles && held.Keys < r.Keys-r.Keys/recordParts {
 		return true
 	}
 	return held.Keys < r.Keys && r.At.Sub(held.At) > margin
@@ -113,8 +114,12 @@ func (s *shard) otherCopies(leader *Member) (places []string) {
 		case short != nil && own.IsBehind(other):
 			places = append(places, fmt.Sprintf("%s has later writes, but %s", m.Name, cmp.Or(short.Damage, "fewer keys")))
 		// A copy with fewer keys may still have the very ones that are missing, unless it has lost the same.
-		case own.Shortfall != nil && other.Keys > 0 && (short == nil || other.Keys != own.Keys):
-			places = append(places, fmt.Sprintf("%s has another copy, of %d keys", m.Name, other.Keys))
+		case own.Shortfall != nil && other.HasKeys() && !other.HasLostAsMuchAs(own):
+			keys := other.Keys
+			if short != nil {
+				keys = max(keys, short.Loaded)
+			}
+			places = append(places, fmt.Sprintf("%s has another copy, of %d keys", m.Name, keys))
 		}
 	}
 	return places

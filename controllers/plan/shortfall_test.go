@@ -37,6 +37,10 @@ func TestInvariant9AShortCopyLeadsOnlyIfNoBetterCanExist(t *testing.T) {
 		{"an older, smaller copy may have the missing keys", 1, comeBackShort(func(primary, replica *Member) {
 			replica.Agent.Copy = agentapi.Copy{Grade: agentapi.Whole, Keys: 400, At: primary.Agent.Copy.At.Add(-time.Hour)}
 		}), "", "c-0-1 has another copy, of 400 keys"},
+		{"so may one whose keys all expire", 1, comeBackShort(func(primary, replica *Member) {
+			primary.Agent.Copy.Keys, primary.Agent.Copy.Shortfall.Loaded = 0, 600
+			replica.Agent.Copy = agentapi.Copy{Grade: agentapi.Partial, At: primary.Agent.Copy.At, Shortfall: &agentapi.Shortfall{Loaded: 400}}
+		}), "", "c-0-1 has another copy, of 400 keys"},
 		{"the user has agreed", 1, func(s *scene) {
 			setAside(s)
 			s.goal.AcceptedLosses = []string{"0-10"}
@@ -55,11 +59,12 @@ func TestInvariant9TheRecordInTheStatusShowsOlderVolumes(t *testing.T) {
 		held agentapi.Copy
 		want bool
 	}{
-		"older, with fewer keys":        {agentapi.Copy{Grade: agentapi.Whole, Keys: 400, At: now.Add(-time.Minute)}, true},
-		"older, with more":              {agentapi.Copy{Grade: agentapi.Whole, Keys: 1400, At: now.Add(-time.Minute)}, false},
-		"clients have removed keys":     {agentapi.Copy{Grade: agentapi.Whole, Keys: 0, At: now.Add(time.Second)}, false},
-		"within the skew of two clocks": {agentapi.Copy{Grade: agentapi.Whole, Keys: 990, At: now.Add(-time.Second)}, false},
-		"damaged later":                 {agentapi.Copy{Grade: agentapi.Partial, Keys: 400, At: now.Add(time.Minute)}, true},
+		"older, with fewer keys":                           {agentapi.Copy{Grade: agentapi.Whole, Keys: 400, At: now.Add(-time.Minute)}, true},
+		"older, with more":                                 {agentapi.Copy{Grade: agentapi.Whole, Keys: 1400, At: now.Add(-time.Minute)}, false},
+		"clients have removed keys":                        {agentapi.Copy{Grade: agentapi.Whole, Keys: 0, At: now.Add(time.Second)}, false},
+		"within the skew of two clocks":                    {agentapi.Copy{Grade: agentapi.Whole, Keys: 990, At: now.Add(-time.Second)}, false},
+		"clients removed keys, and then the power was cut": {agentapi.Copy{Grade: agentapi.Partial, History: "h", At: now.Add(time.Minute)}, false},
+		"damaged later":                                    {agentapi.Copy{Grade: agentapi.Partial, Keys: 400, At: now.Add(time.Minute)}, true},
 	} {
 		if got := record.exceeds("b", tt.held); got != tt.want {
 			t.Errorf("%s: %t", name, got)

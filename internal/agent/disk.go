@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -25,6 +26,8 @@ type diskGuard struct {
 	server    *process
 	checkedAt time.Time
 	lastRetry saveRetry
+	// hasLoss is whether the append-only files lacked something at the last check. needsRewrite lasts until one begins.
+	hasLoss, needsRewrite bool
 }
 
 // saveRetry is one try at saving again. The zero value stands for none.
@@ -46,22 +49,33 @@ func (r saveRetry) next(now time.Time, free int64) saveRetry {
 	return saveRetry{at: now, free: free, backoff: min(max(2*r.backoff, saveRetryInterval), maxSaveRetryInterval)}
 }
 
-func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
+// noteLoss takes what the recorder says of the append-only files. The server still has the data in memory.
+func (g *diskGuard) noteLoss(loss string, aof redisadmin.AOF) {
+	if loss != "" && !g.hasLoss {
+		g.agent.noteIncident(agentapi.FilesDamaged, "writes its append-only files anew, because "+loss)
+	}
+	g.hasLoss = loss != ""
+	g.needsRewrite = aof.Enabled && (g.needsRewrite || g.hasLoss && !aof.Rewriting)
+}
+
+func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node, mode v1.PersistenceMode) {
 	a := g.agent
 	saveFailed := node.Info.SaveFailed || node.Info.AOF.Failing
 	wasFailing := a.snapshot().Health.Disk != ""
-	if !saveFailed && !wasFailing && time.Since(g.checkedAt) < diskCheckInterval {
+	if !saveFailed && !wasFailing && !g.needsRewrite && time.Since(g.checkedAt) < diskCheckInterval {
 		return
 	}
 	g.checkedAt = time.Now()
 	warn("prune set-aside", a.dir.PruneSetAside())
 	refuses := saveFailed && g.refusesWrites(ctx)
+	// With stop-writes-on-bgsave-error off, the server takes writes that it cannot save.
+	isUnsaved := refuses || node.Info.AOF.Failing || node.Info.SaveFailed && mode == v1.PersistenceRDB
 	unwritable := a.dir.CheckWritable()
 	var problem string
 	switch {
 	case unwritable != nil:
 		problem = unwritable.Error()
-	case refuses || node.Info.AOF.Failing:
+	case isUnsaved:
 		problem = "the last save failed"
 		if logged := g.server.log.highlights().diskError; logged != "" {
 			problem += ": " + logged
@@ -73,7 +87,7 @@ func (g *diskGuard) check(ctx context.Context, node *redisadmin.Node) {
 	if refuses && leads(&node.Table) {
 		warn("hand over", g.stepDown(ctx, node, problem))
 	}
-	if unwritable == nil && (refuses || node.Info.AOF.Failing) {
+	if unwritable == nil && (isUnsaved || g.needsRewrite) {
 		warn("save again", g.retrySave(ctx, node.Info))
 	} else if !node.Info.Saving && !node.Info.AOF.Rewriting {
 		g.lastRetry = saveRetry{}
@@ -113,12 +127,13 @@ func (g *diskGuard) retrySave(ctx context.Context, info redisadmin.Info) error {
 	}
 	g.lastRetry = g.lastRetry.next(now, free)
 	command := "BGSAVE"
-	if info.AOF.Failing {
+	if info.AOF.Failing || g.needsRewrite {
 		command = "BGREWRITEAOF"
 	}
 	ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
 	defer cancel()
 	_, err := g.agent.local.Pool(agentapi.Socket).Do(ctx, command)
+	g.needsRewrite = g.needsRewrite && err != nil
 	return err
 }
 

@@ -86,7 +86,8 @@ func (w *watcher) tend(ctx context.Context, node *redisadmin.Node) {
 		w.update(func(s *state) { s.landmark = mark })
 	}
 	warn("record the state of the data", w.recorder.Record(node, w.snapshot().Copy, w.tuner.syncDelay()))
-	w.disk.check(ctx, node)
+	w.disk.noteLoss(w.recorder.Loss(), node.Info.AOF)
+	w.disk.check(ctx, node, w.tuner.settings.Persistence)
 	warn("judge the files that were set aside", w.judgeSetAside(ctx, node))
 	err := w.tuner.tune(ctx, node)
 	warn("apply the settings", err)

@@ -40,8 +40,11 @@ type Copy struct {
 type Shortfall struct {
 	// Had is how many keys with no expiry time there were.
 	Had int64 `json:"had"`
-	// Damage names the files that lack something, if any is known to.
-	Damage string `json:"damage,omitempty"`
+	// Loaded is how many keys are left, with those that expire.
+	Loaded int64 `json:"loaded,omitempty"`
+	// Damage names the files that lack something, if any is known to, and MissingBytes is how much.
+	Damage       string `json:"damage,omitempty"`
+	MissingBytes int64  `json:"missingBytes,omitempty"`
 	// Elsewhere names a file that was not loaded, and may have some of what is missing.
 	Elsewhere string    `json:"elsewhere,omitempty"`
 	FoundAt   time.Time `json:"foundAt"`
@@ -71,7 +74,11 @@ func (c Copy) Compare(other Copy) int {
 	case c.Grade == NoData || other.Grade == NoData:
 		return cmp.Compare(c.Grade, other.Grade)
 	case c.Shortfall != nil && other.Shortfall != nil:
-		return cmp.Compare(c.Keys, other.Keys)
+		return cmp.Or(
+			cmp.Compare(c.Keys, other.Keys),
+			cmp.Compare(c.Shortfall.Loaded, other.Shortfall.Loaded),
+			cmp.Compare(other.Shortfall.MissingBytes, c.Shortfall.MissingBytes),
+		)
 	case c.Shortfall != nil || other.Shortfall != nil:
 		return c.compareWithShortfall(other)
 	case c.Grade != other.Grade && c.At.Sub(other.At).Abs() < staleAfter:
@@ -94,6 +101,18 @@ func (c Copy) compareWithShortfall(other Copy) int {
 	default:
 		return 1
 	}
+}
+
+// HasKeys reports whether the copy is known to hold any key.
+func (c Copy) HasKeys() bool { return c.Keys > 0 || c.Shortfall != nil && c.Shortfall.Loaded > 0 }
+
+// HasLostAsMuchAs reports whether both copies have a shortfall, and are left with the same number of keys.
+func (c Copy) HasLostAsMuchAs(other Copy) bool {
+	if c.Shortfall == nil || other.Shortfall == nil || c.Keys != other.Keys {
+		return false
+	}
+	fewer, more := min(c.Shortfall.Loaded, other.Shortfall.Loaded), max(c.Shortfall.Loaded, other.Shortfall.Loaded)
+	return more-fewer <= more/16 // some expire between one count and the other
 }
 
 // IsBehind reports whether c may lack writes that other once had, beyond those of the last moments.

@@ -34,13 +34,18 @@ func TestInvariant9CopiesWithAShortfallRankByTheirKeys(t *testing.T) {
 	short := func(keys int64) Copy {
 		return Copy{Grade: Partial, At: now, Keys: keys, Shortfall: &Shortfall{Had: 100}}
 	}
+	expiring := func(loaded, missingBytes int64) Copy {
+		return Copy{Grade: Partial, At: now, Shortfall: &Shortfall{Loaded: loaded, MissingBytes: missingBytes}}
+	}
 	stale := func(keys int64) Copy { return Copy{Grade: Whole, At: now.Add(-time.Hour), Keys: keys} }
 	for name, tt := range map[string]struct{ better, worse Copy }{
-		"more is left of one":               {short(60), short(40)},
-		"one is whole":                      {Copy{Grade: Whole, At: now, Keys: 1}, short(99)},
-		"the whole one is old and smaller":  {short(60), stale(50)},
-		"the whole one is old, but is more": {stale(70), short(60)},
-		"the other is empty":                {short(0), Copy{}},
+		"more is left of one":                      {short(60), short(40)},
+		"more is left of keys that expire":         {expiring(60, 9), expiring(40, 1)},
+		"the same keys, with more of their writes": {expiring(60, 1), expiring(60, 9)},
+		"one is whole":                             {Copy{Grade: Whole, At: now, Keys: 1}, short(99)},
+		"the whole one is old and smaller":         {short(60), stale(50)},
+		"the whole one is old, but is more":        {stale(70), short(60)},
+		"the other is empty":                       {short(0), Copy{}},
 	} {
 		if tt.better.Compare(tt.worse) <= 0 || tt.worse.Compare(tt.better) >= 0 {
 			t.Errorf("%s: %d one way, and %d the other", name, tt.better.Compare(tt.worse), tt.worse.Compare(tt.better))

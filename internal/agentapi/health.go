@@ -51,6 +51,7 @@ const (
 	ScriptStopped IncidentKind = "ScriptStopped"
 	DiskFailing   IncidentKind = "DiskFailing"
 	OutOfMemory   IncidentKind = "InsufficientMemory"
+	FilesDamaged  IncidentKind = "FilesDamaged"
 	FilesSetAside IncidentKind = "FilesSetAside"
 )
 

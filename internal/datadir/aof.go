@@ -67,6 +67,19 @@ func (f aofFiles) end() *aofEnd {
 	return new(f[len(f)-1].end())
 }
 
+// upTo returns the files as they were when they ended there.
+func (f aofFiles) upTo(end aofEnd) (earlier aofFiles) {
+	for _, file := range f {
+		if file.end().Sequence == end.Sequence {
+			file.Size = min(file.Size, end.Size)
+		}
+		if file.end().Sequence <= end.Sequence {
+			earlier = append(earlier, file)
+		}
+	}
+	return earlier
+}
+
 func (e aofEnd) isBefore(other aofEnd) bool {
 	return cmp.Or(cmp.Compare(e.Sequence, other.Sequence), cmp.Compare(e.Size, other.Size)) < 0
 }

@@ -17,6 +17,8 @@ import (
 const (
 	// recordFile, in each folder of set-aside, says why it is there. Nothing deletes a folder without one.
 	recordFile = "why.json"
+	// folderTime is the layout of such a folder's name.
+	folderTime = "20060102T150405.000000Z"
 	// keptSuperseded is how many folders stay for people to look at, although the shard has all that they hold.
 	keptSuperseded = 3
 )
@@ -45,7 +47,12 @@ type record struct {
 	Fate   fate `json:"fate,omitempty"`
 
 	folder string
+	// isDuplicate is whether the files also stay where they were.
+	isDuplicate bool
 }
+
+// unrecorded stands for the reason of a folder that has no recordFile.
+const unrecorded = "no reason is recorded, as happens on a full volume"
 
 func (d Dir) writeRecord(r record) error { return writeJSON(d, path.Join(r.folder, recordFile), r) }
 
@@ -59,12 +66,17 @@ func (d Dir) setAside(r record, keep func(from, to string) error, names ...strin
 		return nil
 	}
 	r.At = time.Now()
-	r.folder = path.Join(asideFolder, r.At.UTC().Format("20060102T150405.000000Z"))
-	// On a full disk the node must still start, but only this record keeps a lesser copy from leading.
-	if err := d.writeRecord(r); err != nil && r.Unread {
+	r.folder = path.Join(asideFolder, r.At.UTC().Format(folderTime))
+	earlier := d.records()
+	switch err := d.writeRecord(r); {
+	case err == nil:
+	case r.Unread: // on a full disk the node must still start, but only this record keeps a lesser copy from leading
 		d.abandon(r.folder, nil)
 		return fmt.Errorf("set %s aside: %w", names[0], err)
-	} else if err != nil {
+	case r.isDuplicate && len(earlier) > 0 && earlier[len(earlier)-1].Why == unrecorded: // or each start would add one
+		d.abandon(r.folder, nil)
+		return nil
+	default:
 		slog.Warn("Could not record why files are set aside", "cause", err)
 	}
 	for i, name := range names {
@@ -99,10 +111,16 @@ func (d Dir) records() (records []record) {
 	entries, _ := os.ReadDir(d.path(asideFolder)) // there may be none
 	for _, entry := range entries {
 		folder := path.Join(asideFolder, entry.Name())
-		if r, found := readJSON[record](d, path.Join(folder, recordFile)); found {
-			r.folder = folder
-			records = append(records, r)
+		r, found := readJSON[record](d, path.Join(folder, recordFile))
+		if !found {
+			at, err := time.Parse(folderTime, entry.Name())
+			if err != nil { // it is somebody else's
+				continue
+			}
+			r = record{At: at, Why: unrecorded, Fate: onlyCopy}
 		}
+		r.folder = folder
+		records = append(records, r)
 	}
 	return records
 }

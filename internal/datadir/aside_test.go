@@ -4,6 +4,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
@@ -49,5 +50,16 @@ func TestFilesThatWereLoadedAfterAPowerCutCanBePruned(t *testing.T) {
 		if got := links.isPartOf(&tt.origin); got != tt.want {
 			t.Errorf("%s: %t", name, got)
 		}
+	}
+}
+
+func TestAFolderThatCouldNotBeRecordedIsStillReported(t *testing.T) {
+	d := filled(t)
+	must(t, d.setAside(record{Why: "it is cut"}, os.Rename, incr))
+	must(t, os.Remove(d.path(d.SetAside()[0].Folder+"/"+recordFile)))
+	must(t, d.JudgeSetAside(agentapi.Copy{}, nil))
+	folders := d.records()
+	if len(folders) != 1 || folders[0].Why != unrecorded || folders[0].Fate != onlyCopy || time.Since(folders[0].At) > time.Hour {
+		t.Errorf("the folders are %+v", folders)
 	}
 }

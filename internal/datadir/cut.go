@@ -23,6 +23,10 @@ var ErrHasPreamble = errors.New("the append-only file begins with a snapshot")
 func (d Dir) CutAOF(why string) error {
 	known := d.lastKnown()
 	files := d.listedFiles()
+	if known.Written == nil && known.AOF != nil { // an agent that keeps no tally wrote it
+		known.Written = &tally{Files: files.upTo(*known.AOF)}
+		known.Synced = known.Written
+	}
 	for _, file := range files {
 		if isSnapshot(file.Name) {
 			continue

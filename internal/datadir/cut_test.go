@@ -66,3 +66,16 @@ func TestInvariant2CuttingKeepsWhatItCutsOff(t *testing.T) {
 		t.Errorf("%q is left, and %q was kept in %+v", left, kept, d.SetAside())
 	}
 }
+
+func TestInvariant9ACutIsALossUnderACheckpointOfTheFirstRelease(t *testing.T) {
+	const text = setCommand + "garbage"
+	for recorded, isLoss := range map[int]bool{len(setCommand): false, len(text): true} {
+		d := filled(t)
+		must(t, d.write(incr, []byte(text)))
+		must(t, d.write(checkpointFile, fmt.Appendf(nil, `{"copy":{"grade":2},"aof":{"sequence":2,"size":%d}}`, recorded)))
+		must(t, d.CutAOF("it is garbage"))
+		if _, expected, err := d.Inspect(); err != nil || (expected.damage != "") != isLoss {
+			t.Errorf("with %d bytes on record, the damage is %q, %v", recorded, expected.damage, err)
+		}
+	}
+}

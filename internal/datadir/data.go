@@ -49,7 +49,7 @@ func (d Dir) Inspect() (agentapi.Copy, Expectation, error) {
 	if why != "" && !known.SetAside {
 		// The server only adds to what is left, so links keep it, and take no room on a full disk. It loads
 		// even if neither they nor the record can be made.
-		_ = d.setAside(record{Why: why, Held: known.Copy, Loaded: true}, duplicate(always), dataFiles...)
+		_ = d.setAside(record{Why: why, Held: known.Copy, Loaded: true, isDuplicate: true}, duplicate(always), dataFiles...)
 		_ = d.markPartial(&known)
 	}
 	return known.Copy, expected, nil

@@ -29,6 +29,16 @@ func (f aofFiles) has(name string) bool {
 	return slices.ContainsFunc(f, func(file aofFile) bool { return file.Name == name })
 }
 
+// sizeOf returns zero for a file that is not among them.
+func (f aofFiles) sizeOf(name string) int64 {
+	for _, file := range f {
+		if file.Name == name {
+			return file.Size
+		}
+	}
+	return 0
+}
+
 // baseSequence returns zero if there is no base.
 func (f aofFiles) baseSequence() int {
 	if len(f) == 0 || !f[0].Base {
@@ -160,7 +170,7 @@ func (d Dir) repairManifest(recorded aofFiles) (expected aofFiles, err error) {
 		expected = listed
 	}
 	why := manifestFile + " did not name the files that are there, and has been written anew"
-	if err := d.setAside(record{Why: why}, duplicate(always), manifestFile); err != nil {
+	if err := d.setAside(record{Why: why, isDuplicate: true}, duplicate(always), manifestFile); err != nil {
 		return nil, err
 	}
 	if len(wanted) == 0 {

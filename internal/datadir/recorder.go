@@ -1,6 +1,7 @@
 package datadir
 
 import (
+	"cmp"
 	"os"
 	"reflect"
 	"strings"
@@ -49,6 +50,7 @@ type Recorder struct {
 	files aofFiles
 	// unsynced holds the tallies that are newer than last.Synced, oldest first.
 	unsynced []tally
+	loss     string
 }
 
 // NewRecorder returns a Recorder for a server that has just started.
@@ -66,10 +68,17 @@ func (r *Recorder) Saved() agentapi.KeyCount {
 	return r.last.Written.KeyCount
 }
 
+// Loss says what Record found missing from the append-only files, or is "". The server does not notice: it
+// writes on to the files that it has open.
+func (r *Recorder) Loss() string { return r.loss }
+
 // Record notes that the files hold at least this copy. A write takes up to syncDelay to reach the disk.
 func (r *Recorder) Record(node *redisadmin.Node, held agentapi.Copy, syncDelay time.Duration) error {
 	if err := r.dir.BackUpIdentity(); err != nil {
 		return err
+	}
+	if r.loss = r.findLoss(node.Info.AOF); r.loss != "" { // the last record stays, for a start to find the loss too
+		return nil
 	}
 	was := r.last.Copy
 	// After a full sync the files hold the old data, until the append-only file has been written anew.
@@ -92,6 +101,26 @@ func (r *Recorder) Record(node *redisadmin.Node, held agentapi.Copy, syncDelay t
 	}
 	r.last = next
 	return writeJSON(r.dir, checkpointFile, next)
+}
+
+func (r *Recorder) findLoss(aof redisadmin.AOF) string {
+	if !aof.Enabled || r.last.AOF == nil {
+		return ""
+	}
+	if len(r.files) == 0 {
+		return "the list of append-only files is gone or cannot be read"
+	}
+	written := cmp.Or(r.last.Written, &tally{}).Files
+	for _, file := range r.files {
+		size, modified := r.dir.stat(file.Name)
+		switch {
+		case modified.IsZero() && r.dir.listedFiles().has(file.Name): // or a rewrite has just replaced it
+			return file.Name + " is gone"
+		case !modified.IsZero() && size < written.sizeOf(file.Name) && file.Name != singleAOF:
+			return file.Name + " has been cut"
+		}
+	}
+	return ""
 }
 
 // count returns the last tally, unless there is a new one that differs.

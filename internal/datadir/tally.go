@@ -29,8 +29,9 @@ const minKeyBytes = int64(len("$0\r\n\r\n"))
 type Expectation struct {
 	// Keys is how many the files were known to hold, and slack how many of them later commands may have removed.
 	Keys, slack int64
-	// damage names the files that lack something that they had.
-	damage string
+	// damage names the files that lack something that they had, and missingBytes is how much.
+	damage       string
+	missingBytes int64
 	// snapshotKeys is how many are in a snapshot that the server does not load.
 	snapshotKeys int64
 	// lacksBase is whether the oldest keys are missing, which even a small snapshot may have.
@@ -42,7 +43,7 @@ func (e Expectation) Check(loaded int64, now time.Time) *agentapi.Shortfall {
 	if loaded >= e.Keys-e.slack && e.damage == "" {
 		return nil
 	}
-	short := &agentapi.Shortfall{Had: e.Keys, Damage: e.damage, FoundAt: now}
+	short := &agentapi.Shortfall{Had: e.Keys, Damage: e.damage, MissingBytes: e.missingBytes, FoundAt: now}
 	if loaded < e.Keys && (loaded < e.snapshotKeys || e.lacksBase && e.snapshotKeys > 0) {
 		short.Elsewhere = fmt.Sprintf("%s is older, but has %d keys", snapshotFile, e.snapshotKeys)
 	}
@@ -75,26 +76,28 @@ func (d Dir) expectOfAOF(was tally, files aofFiles) Expectation {
 	if rewritten && !files.has(was.Files[len(was.Files)-1].Name) {
 		return Expectation{} // nothing links the tally to these files
 	}
-	sizes := map[string]int64{}
 	var damage []string
+	var missingBytes int64
 	for _, file := range was.Files {
-		sizes[file.Name] = file.Size
 		size, _ := d.stat(file.Name)
 		switch {
 		case !files.has(file.Name) && (rewritten || file.Size == 0):
 		case !files.has(file.Name):
 			damage = append(damage, file.Name+" is gone")
+			missingBytes += file.Size
 		case size < file.Size && file.Name == singleAOF: // a rewrite of that one keeps its name
 		case size < file.Size:
 			damage = append(damage, fmt.Sprintf("%s has %d of its %d bytes", file.Name, size, file.Size))
+			missingBytes += file.Size - size
 		}
 	}
-	e := Expectation{Keys: was.Keys, slack: was.Buffered / minKeyBytes, damage: strings.Join(damage, ", and ")}
+	e := Expectation{Keys: was.Keys, slack: was.Buffered / minKeyBytes, damage: strings.Join(damage, ", and "), missingBytes: missingBytes}
 	e.lacksBase = was.Files[0].Base && len(damage) > 0 && strings.HasPrefix(damage[0], was.Files[0].Name)
 	for _, file := range files.increments() {
-		if later := file.Size - sizes[file.Name]; later > 0 {
+		counted := was.Files.sizeOf(file.Name)
+		if later := file.Size - counted; later > 0 {
 			e.slack += later / minKeyBytes
-			if d.mayRemoveAll(file.Name, sizes[file.Name]) {
+			if d.mayRemoveAll(file.Name, counted) {
 				e.slack = e.Keys
 			}
 		}

@@ -260,6 +260,35 @@ func TestEmptyManifestsLoseNoKey(t *testing.T) {
 	}
 }
 
+func TestFilesThatGoUnderARunningServerAreWrittenAnew(t *testing.T) {
+	t.Parallel()
+	for engine, image := range mainly(engines(), "redis-8.0") {
+		t.Run(engine, func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, image, "shards: 1, replicasPerShard: 0")
+			c.ask("cache-0-0", "SAVE")
+			keys := 0
+			for _, script := range []string{"rm " + manifestFile, "rm -r appendonlydir", "truncate -s 0 " + incrementFile} {
+				keys += 100
+				must(t, witness.Fill(c.ctx, c.client(), keys, 10))
+				c.awaitRecorded("Hybrid", keys)
+				rewrites := c.infoField("cache-0-0", "aof_rewrites")
+				c.shell("cache-0-0", "cd /data; "+script)
+				eventually(t, func() error {
+					if c.infoField("cache-0-0", "aof_rewrites") == rewrites {
+						return errors.New("no rewrite has begun")
+					}
+					return nil
+				})
+				c.awaitRewrite("cache-0-0")
+				c.awaitEvent("FilesDamaged: cache-0-0", "anew")
+				c.damageAndDelete("true", "cache-0-0")
+				c.awaitKeys(keys)
+			}
+		})
+	}
+}
+
 // No file shows this loss, as each agrees with the others. The status does.
 func TestInvariant9OlderVolumesAreReported(t *testing.T) {
 	t.Parallel()
