@@ -44,6 +44,9 @@ func (a *agent) sample(ctx context.Context) (*redisadmin.Node, error) {
 			s.answeredAt = now
 			s.Health.Progress = progress
 		}
+		if resp.ErrorCode(err) == "BUSY" && s.wasLeading() && s.lastNode.Serving { // a script does not end its role
+			s.servedAt = now
+		}
 		s.node = nil
 		if err == nil {
 			err = s.takeAnswer(node, now)
@@ -104,6 +107,11 @@ func (s *state) count(node *redisadmin.Node, now time.Time) error {
 	if found := s.expected.Check(loaded, now); found != nil && s.Copy.Shortfall == nil {
 		s.Copy.Shortfall = found
 		s.Copy.Grade = min(s.Copy.Grade, agentapi.Partial)
+	}
+	if s.Copy.Shortfall != nil {
+		short := *s.Copy.Shortfall // a report that is being sent may share it
+		short.Loaded = node.Info.Keys
+		s.Copy.Shortfall = &short
 	}
 	if s.Copy.Shortfall != nil && leads(&node.Table) && !s.mayLeadShort {
 		s.shortCopy = new(s.Copy)

@@ -59,6 +59,7 @@ var errNoSuccessor = errors.New("no replica is staying")
 
 // stepDown hands the node's slots to a replica, and reports whether the node is now without any.
 func (w *watcher) stepDown(ctx context.Context) bool {
+	began := time.Now()
 	for ctx.Err() == nil && !w.server.hasEnded() {
 		node, err := w.sample(ctx)
 		switch {
@@ -69,6 +70,9 @@ func (w *watcher) stepDown(ctx context.Context) bool {
 				continue
 			}
 		case resp.ErrorCode(err) == "BUSY":
+			if time.Since(began) > w.Grace/4 { // it would end with the server, which could then neither hand over nor save
+				w.scripts.kill(ctx, w.scripts.running())
+			}
 			w.scripts.check(ctx, w.scriptTimeout())
 		case w.snapshot().servedAt.IsZero(): // it is still loading
 			return false

@@ -86,6 +86,17 @@ func TestInvariant2ScriptDoesNotCostTheOnlyCopy(t *testing.T) {
 	}
 }
 
+func TestScriptDoesNotKeepAPodThatStopsFromSaving(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, replicasPerShard: 0, persistence: {mode: RDB}, config: {busy-reply-threshold: 500}, "+
+		"scriptTimeout: 0s, podTemplate: {spec: {terminationGracePeriodSeconds: 20}}")
+	c.ask("cache-0-0", "SET", "unsaved", "kept")
+	c.startScript("cache-0-0", "EVAL", readingLoop, 0)
+	c.awaitFaultSaying("ScriptRunning", "scriptTimeout is 0s")
+	c.deletePods([]string{"cache-0-0"})
+	c.awaitKeys(1)
+}
+
 // smallVolume puts /data on a file system of its own, which a test can fill.
 const smallVolume = `podTemplate: {spec: {volumes: [{name: small, emptyDir: {medium: Memory, sizeLimit: 32Mi}}],
 	containers: [{name: redis, volumeMounts: [{name: small, mountPath: /data}]}]}}`
@@ -152,6 +163,16 @@ func TestLonePrimaryTakesWritesAgainOnceItsDiskDoes(t *testing.T) {
 	c.shell("cache-0-0", fullVolume.end)
 	c.awaitRecovery()
 	load.wantNoLoss()
+}
+
+func TestSaveThatFailsIsReportedEvenIfWritesGoOn(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, replicasPerShard: 0, persistence: {mode: RDB}, config: {stop-writes-on-bgsave-error: 'no'}")
+	c.shell("cache-0-0", blockedSnapshot.begin)
+	c.ask("cache-0-0", "BGSAVE")
+	c.awaitFaultSaying("DiskFailing", blockedSnapshot.says)
+	c.shell("cache-0-0", blockedSnapshot.end)
+	c.awaitRecovery()
 }
 
 func TestSettingsThatRefuseWritesAreReported(t *testing.T) {
