@@ -93,13 +93,14 @@ func (p *pass) perform(ctx context.Context, action plan.Action) error {
 	case plan.Trial:
 		return p.beginTrial(ctx, a)
 	case plan.RestoreTemplate:
-		return p.patchTemplate(ctx, a.Shard, resources.EndTrial)
+		return p.patchTemplate(ctx, a.Shard, func(set *appsv1.StatefulSet) {
+			resources.EndTrial(set)
+			markPrompted(set) // so that this template has its turn before the next trial
+		})
 	case plan.AdoptTemplate:
 		return p.adoptTemplate(ctx, a.Shard)
 	case plan.Prompt:
-		return patch(ctx, p.store, p.objects.sets[a.Shard.Index], func(set *appsv1.StatefulSet) {
-			metav1.SetMetaDataAnnotation(&set.ObjectMeta, resources.AnnotationNudged, time.Now().UTC().Format(time.RFC3339))
-		})
+		return patch(ctx, p.store, p.objects.sets[a.Shard.Index], markPrompted)
 	case plan.Remove:
 		return p.removeShard(ctx, a.Shard)
 	case plan.Restart:
@@ -116,6 +117,10 @@ func (p *pass) perform(ctx context.Context, action plan.Action) error {
 	default:
 		return fmt.Errorf("unknown action %T", action)
 	}
+}
+
+func markPrompted(set *appsv1.StatefulSet) {
+	metav1.SetMetaDataAnnotation(&set.ObjectMeta, resources.AnnotationNudged, time.Now().UTC().Format(time.RFC3339))
 }
 
 func (p *pass) resize(ctx context.Context, s *plan.Shard, size int) error {

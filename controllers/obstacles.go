@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -83,6 +84,7 @@ type warningKey struct {
 func (p *pass) findObstacles(ctx context.Context, shards []*plan.Shard) {
 	missingSince := map[string]time.Time{}
 	for _, s := range shards {
+		var lastRefusal string // a StatefulSet tries no further pod after one that is refused
 		for _, m := range s.Members {
 			pod, claim := p.objects.pods[placeOf(m)], p.objects.claims[placeOf(m)]
 			switch {
@@ -93,11 +95,12 @@ func (p *pass) findObstacles(ctx context.Context, shards []*plan.Shard) {
 				}
 				missingSince[m.Name] = since
 				if time.Since(since) > creationTime {
-					m.Obstacle = p.warningAbout(ctx, p.objects.sets[s.Index], m.Name)
+					lastRefusal = cmp.Or(p.warningAbout(ctx, p.objects.sets[s.Index], m.Name), lastRefusal)
+					m.Obstacle = lastRefusal
 				}
 			case pod == nil:
 				m.Obstacle = heldByFinalizers(claim)
-			case !m.Pod.Running && time.Since(pod.CreationTimestamp.Time) > startTime && m.Volume == plan.Unbound:
+			case !m.Pod.Running && time.Since(pod.CreationTimestamp.Time) > startTime && claim != nil && claim.Spec.VolumeName == "":
 				m.Obstacle = p.warningAbout(ctx, claim, "")
 			case !m.Pod.Running && time.Since(pod.CreationTimestamp.Time) > startTime && m.Pod.Problem == "" && !m.Pod.Terminating:
 				m.Obstacle = p.warningAbout(ctx, pod, "")

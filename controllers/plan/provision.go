@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // provision creates and grows the shards. A volume that exists always gets its pod, wanted or not, since
@@ -21,7 +22,7 @@ func (p *planner) provision() {
 				size = max(size, m.Ordinal+1)
 			}
 		}
-		spare := p.wantedSize(s)
+		spare, refused := p.wantedSize(s), first(s.Members, isRefused)
 		switch {
 		case s.templateChanges:
 		case size > s.Size:
@@ -29,13 +30,18 @@ func (p *planner) provision() {
 		case size > 0 && spare > s.Size && p.mayRenew(s) && (mayTry || !s.OldTemplate):
 			p.do(Upgrading, p.renewal(s, spare-1, Resize{s.Shard, spare}))
 			mayTry = false
-		case first(s.Members, isRefused) != nil && p.Now.Sub(s.PromptedAt) > promptInterval:
+		case refused == nil || p.wasJustPrompted(s):
+		case s.OldTemplate && p.mayRenew(s) && !p.hasTrialInDoubt(): // the spec may have been corrected for this very refusal
+			p.do(Upgrading, p.renewal(s, refused.Ordinal, Prompt{s.Shard}))
+		default:
 			p.do(Starting, Prompt{s.Shard})
 		}
 	}
 }
 
 const promptInterval = 10 * time.Second
+
+func (p *planner) wasJustPrompted(s *shard) bool { return p.Now.Sub(s.PromptedAt) <= promptInterval }
 
 func isRefused(m *Member) bool { return m.Pod == nil && m.Obstacle != "" }
 
@@ -80,6 +86,8 @@ func (p *planner) deliverSettings() {
 			p.nudge(Configuring, Nudge{m, "new settings"})
 		} else if len(applied.Rejected) > 0 {
 			p.fault(ConfigRejected, "%s rejected %s", m.Name, applied.Rejected[0])
+		} else if applied.AwaitsReplicas {
+			p.await(Configuring, "%s takes up %s once it has %d replicas", m.Name, redisadmin.MinReplicasSetting, p.MinReplicas)
 		}
 	}
 }

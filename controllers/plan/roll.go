@@ -44,6 +44,7 @@ func (p *planner) reshapeShards() {
 		switch size := p.wantedSize(s); {
 		case !s.wanted && !s.hasSlots(), s.templateChanges:
 		case s.Size > size && size <= p.MinReplicas: // it would take no more writes
+		case s.Size > size && first(s.Members, p.hasEarlierQuorum) != nil: // nor, perhaps, until it has the new settings
 		case s.Size > size:
 			p.shrink(s, size)
 		case outdated == nil || s.Size < size || p.tooSmall:
@@ -81,7 +82,7 @@ func (p *planner) outdatedOwner() *Member {
 
 // roll replaces one pod: the replicas first, then the primary, once it has become a replica too.
 func (p *planner) roll(s *shard, size int) {
-	if waiting := s.unsound(size); waiting != nil && (s.primary == nil || !waiting.isOutdated() || !waiting.isReplica()) {
+	if waiting := p.holdsUpRoll(s, size); waiting != nil && (s.primary == nil || !waiting.isOutdated() || !waiting.isReplica()) {
 		p.await(Upgrading, "waiting for %s before shard %d rolls on", waiting.Name, s.Index)
 	} else if waiting != nil { // it may be too old to sync from its primary, and protects nothing as it is
 		p.restart(s, waiting)
@@ -90,6 +91,19 @@ func (p *planner) roll(s *shard, size int) {
 	} else {
 		p.handOver(s, first(s.Members[:size], func(m *Member) bool { return m != s.primary }), Upgrading)
 	}
+}
+
+// holdsUpRoll returns a member that is not sound, or nil. It passes over an outdated primary that serves but is
+// never ready, as with a sidecar that fails, since only the roll can cure that.
+func (p *planner) holdsUpRoll(s *shard, size int) *Member {
+	m := s.unsound(size)
+	if m == nil || m != s.primary {
+		return m
+	}
+	if m.isOutdated() && m.isUp() && m.Node.Serving && m.awayFor(p.Now) > failingPatience && s.countsItsReplicas() {
+		return first(s.Members[:size], func(other *Member) bool { return other != m && !s.isSound(other) })
+	}
+	return m
 }
 
 // shrink removes the members from size up. A StatefulSet drops its highest ordinals, whatever their role,

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"slices"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -26,7 +27,7 @@ func (p *planner) keepTemplates() {
 		switch {
 		case p.templateProven && (s.OldTemplate || s.OnTrial):
 			p.changeTemplate(s, AdoptTemplate{s.Shard})
-		case s.OnTrial && (s.OldTemplate || !s.awaitsOnlyTrialPod()):
+		case s.OnTrial && (s.OldTemplate || !p.awaitsTrialPod(s)):
 			p.changeTemplate(s, RestoreTemplate{s.Shard})
 		}
 	}
@@ -37,15 +38,15 @@ func (p *planner) changeTemplate(s *shard, action Action) {
 	p.do(Upgrading, action)
 }
 
-// awaitsOnlyTrialPod reports whether the pod on trial has yet to be made, and no other has.
-func (s *shard) awaitsOnlyTrialPod() bool {
-	var awaited []int
-	for _, m := range s.Members[:s.Size] {
-		if m.Pod == nil || m.isLeaving() {
-			awaited = append(awaited, m.Ordinal)
-		}
+// awaitsTrialPod reports whether the pod on trial has yet to be made, and no other has. Others that were refused
+// on the last good template may share its chance for a while.
+func (p *planner) awaitsTrialPod(s *shard) bool {
+	awaited := slices.DeleteFunc(slices.Clone(s.Members[:s.Size]), func(m *Member) bool { return m.Pod != nil && !m.isLeaving() })
+	if first(awaited, func(m *Member) bool { return m.Ordinal == s.TrialOrdinal }) == nil {
+		return false
 	}
-	return len(awaited) == 1 && awaited[0] == s.TrialOrdinal
+	allRefused := first(awaited, func(m *Member) bool { return !isRefused(m) }) == nil
+	return len(awaited) == 1 || allRefused && p.wasJustPrompted(s)
 }
 
 // mayRenew reports whether the shard can get a pod of the spec in this pass.
@@ -78,16 +79,18 @@ func (m *Member) isFailing() bool {
 // mayTryOnBroken reports whether a pod that fails on the last good template may try the new one. That takes no
 // proof, or a corrected spec could not land on a shard that is down. But no earlier trial may be in doubt.
 func (p *planner) mayTryOnBroken(m *Member) bool {
-	for _, s := range p.shards {
-		inDoubt := func(other *Member) bool {
-			return other.Pod != nil && !other.Pod.Outdated && !other.isHeld() && (!other.answers() || other.isFailing())
-		}
-		if s.OnTrial || s.templateChanges || s.OldTemplate && first(s.Members, inDoubt) != nil {
-			return false
-		}
-	}
 	neverStarts := !m.Pod.Running && m.awayFor(p.Now) > StallPatience // as with an init container that hangs
-	return neverStarts || m.isFailing() && m.awayFor(p.Now) > failingPatience
+	return !p.hasTrialInDoubt() && (neverStarts || m.isFailing() && m.awayFor(p.Now) > failingPatience)
+}
+
+// hasTrialInDoubt reports whether a pod is being made from the new template, or has been and does not work yet.
+func (p *planner) hasTrialInDoubt() bool {
+	inDoubt := func(m *Member) bool {
+		return m.Pod != nil && !m.Pod.Outdated && !m.isHeld() && (!m.answers() || m.isFailing())
+	}
+	return slices.ContainsFunc(p.shards, func(s *shard) bool {
+		return s.OnTrial || s.templateChanges || s.OldTemplate && first(s.Members, inDoubt) != nil
+	})
 }
 
 // isFailedTrial reports whether a member fails on the new template, in a shard whose other pods work on the old.

@@ -88,3 +88,41 @@ func TestARefusedPodIsQuotedAndTriedAgain(t *testing.T) {
 		s.edit(func(at func(int, int) *Member) { at(0, 1).Obstacle = "exceeded quota" })
 	}, "have shard 0 try again to create its pods", "PodFailing c-0-1 cannot be created: exceeded quota"}})
 }
+
+func TestACorrectedSpecReachesPodsThatAreRefused(t *testing.T) {
+	refused := func(s *scene) {
+		s.stop(s.at(0, 0))
+		s.stop(s.at(0, 1))
+		s.revision++
+		s.edit(func(at func(int, int) *Member) { at(0, 0).Obstacle, at(0, 1).Obstacle = "forbidden", "forbidden" })
+	}
+	tried := func(ago time.Duration) func(*scene) {
+		return func(s *scene) {
+			refused(s)
+			_ = s.perform(Trial{&Shard{}, 0, Prompt{}})
+			s.sets[0].promptedAt = s.now.Add(-ago)
+		}
+	}
+	tell(t, []story{
+		{"it is tried", 1, refused, "have shard 0 try again to create its pods, as a trial of the new spec", ""},
+		{"Kubernetes gets time for that", 1, tried(time.Second), "", ""},
+		{"then the last good template has its turn", 1, tried(time.Minute), "keep the last good pod template for the rest of shard 0", ""},
+	})
+}
+
+func TestACorrectedSpecReachesPodsThatAreNeverReady(t *testing.T) {
+	unready := func(ago time.Duration) func(*scene) {
+		return func(s *scene) {
+			s.revision++
+			s.edit(func(at func(int, int) *Member) {
+				for _, m := range []*Member{at(0, 0), at(0, 1)} {
+					m.Pod.Ready, m.Pod.UnreadySince = false, s.now.Add(-ago)
+				}
+			})
+		}
+	}
+	tell(t, []story{
+		{"for a moment", 1, unready(time.Second), "", "waiting for c-0-0 before shard 0 rolls on"},
+		{"for long", 1, unready(time.Minute), "restart c-0-1: its pod differs from the spec, as a trial of the new spec", ""},
+	})
+}

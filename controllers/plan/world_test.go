@@ -30,6 +30,7 @@ type modelSet struct {
 	revision, lastGood int
 	onTrial            bool
 	trialOrdinal       int
+	promptedAt         time.Time
 }
 
 type place struct {
@@ -185,6 +186,7 @@ func (w *world) observe() Observation {
 		if set := w.sets[index]; set != nil {
 			s.Exists, s.Size, s.Retired, s.Deleting = true, set.size, set.retired, set.deleting
 			s.OldTemplate, s.OnTrial, s.TrialOrdinal = set.revision != w.revision, set.onTrial, set.trialOrdinal
+			s.PromptedAt = set.promptedAt
 		}
 		for ordinal := range lengths[index] {
 			s.Members = append(s.Members, w.member(index, ordinal, entries))
@@ -246,6 +248,7 @@ func (w *world) perform(action Action) error {
 	case RestoreTemplate:
 		set := w.sets[a.Shard.Index]
 		set.revision, set.onTrial = set.lastGood, false
+	case Prompt:
 	case AdoptTemplate:
 		set := w.sets[a.Shard.Index]
 		set.revision, set.onTrial = w.revision, false

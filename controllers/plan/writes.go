@@ -71,7 +71,12 @@ func (p *planner) checkWrites() {
 
 func (p *planner) lacksReplicas(primary *Member) bool {
 	link := primary.Node.Info.Replication
-	return link.NeedsReplicas && link.GoodReplicas < p.MinReplicas
+	return link.NeedsReplicas && link.GoodReplicas < p.MinReplicas && !primary.Agent.Applied.AwaitsReplicas
+}
+
+// hasEarlierQuorum reports whether a member has a min-replicas-to-write in force that the spec may have lowered.
+func (p *planner) hasEarlierQuorum(m *Member) bool {
+	return m.isUp() && m.Node.Info.Replication.NeedsReplicas && m.Agent.Applied.Revision != p.SettingsRevision
 }
 
 func isFull(memory redisadmin.Memory) bool {

@@ -32,6 +32,13 @@ func TestMinReplicasAreKept(t *testing.T) {
 			s.goal.MinReplicas = 1
 			s.revision++
 		}, "run shard 0 with 3 pods, as a trial of the new spec", ""},
+		{"a replica stays until the lower setting is in force", 1, func(s *scene) {
+			s.goal.Replicas, s.goal.SettingsRevision = 0, "2"
+			s.edit(func(at func(int, int) *Member) {
+				at(0, 0).Node.Info.Replication.NeedsReplicas, at(0, 0).Node.Info.Replication.GoodReplicas = true, 1
+				at(0, 0).Pod.NudgedAt, at(0, 1).Pod.NudgedAt = s.now, s.now
+			})
+		}, "", "waiting for c-0-0 to apply new settings"},
 		{"the last one is not removed", 1, func(s *scene) { s.goal.MinReplicas, s.goal.Replicas = 1, 0 }, "", "ConfigRejected config min-replicas-to-write"},
 	})
 }

@@ -37,8 +37,7 @@ type tuner struct {
 	newborn, certificateLoaded bool
 	// awaitsCount is whether replicas are kept out until the keys that the server loads have been counted.
 	awaitsCount bool
-	// sawQuorumLifted is whether the last check found min-replicas-to-write lifted for a handover.
-	sawQuorumLifted bool
+	quorum      quorumKeeper
 
 	checkedAt, patientSince, leavingAOFSince time.Time
 }
@@ -49,6 +48,7 @@ func (t *tuner) startupConfig(ctx context.Context, table *redisadmin.Table) (red
 		return nil, err
 	}
 	t.atStart = t.verdict
+	t.quorum.inForce = quorumIn(t.verdict.values)
 	config := defaults(t.settings.Persistence, t.agent.MemoryLimit).With(t.verdict.accepted).With(t.fixed()).With(t.placement())
 	if t.newborn = table == nil; t.newborn {
 		config[nodeTimeout] = word(strconv.FormatInt(newbornTimeout.Milliseconds(), 10))
@@ -104,7 +104,7 @@ func (t *tuner) tune(ctx context.Context, node *redisadmin.Node) error {
 	defer cancel()
 	return t.agent.local.Pool(agentapi.Socket).With(ctx, func(conn *resp.Conn) error {
 		applied := agentapi.Applied{Revision: t.settings.Revision, Rejected: slices.Clone(t.verdict.rejected)}
-		if err := errors.Join(t.loadCertificate(ctx, conn), t.users.apply(ctx, conn), t.applyConfig(ctx, conn, &applied)); err != nil {
+		if err := errors.Join(t.loadCertificate(ctx, conn), t.users.apply(ctx, conn), t.applyConfig(ctx, conn, node, &applied)); err != nil {
 			return err
 		}
 		done, err := t.switchPersistence(ctx, conn, node.Info)
@@ -136,7 +136,7 @@ func isSlowToAnswer(e redisadmin.Entry) bool {
 // or that the agent keeps by other means.
 var unmanaged = regexp.MustCompile(`^(port|bind|unixsocket|dir|pidfile|databases|appendonly|requirepass|(replica|slave)of|primary(auth|user)|cluster-(enabled|port)|tls-(port|cluster|replication|.*-file))$`)
 
-func (t *tuner) applyConfig(ctx context.Context, conn *resp.Conn, applied *agentapi.Applied) error {
+func (t *tuner) applyConfig(ctx context.Context, conn *resp.Conn, node *redisadmin.Node, applied *agentapi.Applied) error {
 	want := maps.Clone(t.verdict.values)
 	maps.DeleteFunc(want, func(name, _ string) bool { return unmanaged.MatchString(name) })
 	for name, value := range t.fixed() {
@@ -149,13 +149,7 @@ func (t *tuner) applyConfig(ctx context.Context, conn *resp.Conn, applied *agent
 	if t.newborn || t.isPatient(have[nodeTimeout]) {
 		delete(want, nodeTimeout)
 	}
-	// A handover lifts it for a moment. What is still lifted at the next check was left behind.
-	quorum := redisadmin.MinReplicasSetting
-	t.sawQuorumLifted = have[quorum] == "0" && want[quorum] != "0" && !t.sawQuorumLifted && !t.isNew()
-	if t.sawQuorumLifted {
-		delete(want, quorum)
-		delete(want, "min-slaves-to-write")
-	}
+	applied.AwaitsReplicas = t.quorum.adjust(want, have, node, t.isNew())
 	if !t.atStart.accepted[redisconf.Modules].Equal(t.verdict.accepted[redisconf.Modules]) {
 		applied.NeedRestart = []string{redisconf.Modules}
 	}

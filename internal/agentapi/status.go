@@ -90,6 +90,8 @@ type Applied struct {
 	Rejected []string `json:"rejected,omitempty"`
 	// NeedRestart names the settings that only a restart applies.
 	NeedRestart []string `json:"needRestart,omitempty"`
+	// AwaitsReplicas is whether a primary keeps a lower min-replicas-to-write until it has enough for the new one.
+	AwaitsReplicas bool `json:"awaitsReplicas,omitempty"`
 }
 
 // IsStopped reports whether the agent knows that no server runs.

@@ -66,6 +66,31 @@ func TestCorrectedSpecReachesAShardThatIsDown(t *testing.T) {
 	c.awaitKeys(100)
 }
 
+func TestCorrectedSpecReachesPodsThatAreRefused(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	c.kubectl("create", "serviceaccount", "needed")
+	c.apply(redis8, "shards: 1, podTemplate: {spec: {serviceAccountName: needed}}")
+	c.awaitReady()
+	must(t, witness.Fill(c.ctx, c.client(), 100, 10))
+	c.kubectl("delete", "serviceaccount", "needed")
+	c.deletePods(c.podNames())
+	c.awaitFaultSaying("PodFailing", `serviceaccount "needed" not found`)
+	c.edit("podTemplate: null")
+	c.awaitKeys(100)
+}
+
+func TestCorrectedSpecReachesPodsThatAreNeverReady(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	c.apply(redis8, "shards: 1, podTemplate: {spec: {readinessGates: [{conditionType: example.com/never}]}}")
+	c.kubectl("wait", "rediscluster/cache", "--for=jsonpath={.status.slotsServed}=16384", "--timeout=2m")
+	eventually(t, func() error { return c.checkSays("Ready", "example.com/never") })
+	c.ask(c.primary(0), "SET", "key", "kept")
+	c.edit("podTemplate: null")
+	c.awaitKeys(1)
+}
+
 func TestMemoryLimitThatIsTooLowIsRefused(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1, resources: {limits: {memory: 1Gi}}")
@@ -167,4 +192,16 @@ func BenchmarkRollsInARow(b *testing.B) {
 	b.ReportMetric(gaps[len(gaps)/2].Seconds(), "median-gap-s")
 	b.ReportMetric(gaps[len(gaps)-1].Seconds(), "longest-gap-s")
 	b.ReportMetric(float64(failed), "client-errors")
+}
+
+func TestMinReplicasToWriteChangesAlongWithTheReplicas(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
+	load := c.startLoad()
+	for _, count := range []string{"1", "0"} {
+		c.edit("replicasPerShard: %s, config: {min-replicas-to-write: %[1]s}", count)
+		c.awaitReady()
+		must(t, c.checkConfig("min-replicas-to-write", count))
+	}
+	load.wantUndisturbed()
 }
