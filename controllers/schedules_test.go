@@ -30,7 +30,7 @@ func TestScheduleSaysWhenARunWaitsPastTheNext(t *testing.T) {
 
 func TestScheduleSaysWhyItCannotCreateABackup(t *testing.T) {
 	s := &v1.RedisBackupSchedule{
-		ObjectMeta: metav1.ObjectMeta{Name: "nightly", CreationTimestamp: metav1.NewTime(time.Now().Add(-time.Hour))},
+		ObjectMeta: metav1.ObjectMeta{Name: "nightly", UID: "1", CreationTimestamp: metav1.NewTime(time.Now().Add(-time.Hour))},
 		Spec:       v1.RedisBackupScheduleSpec{Schedule: "* * * * *"},
 	}
 	kube := fake.NewClientBuilder().WithScheme(NewScheme()).WithObjects(s).WithInterceptorFuncs(interceptor.Funcs{
