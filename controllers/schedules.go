@@ -147,11 +147,12 @@ func summarizeSchedule(s *v1.RedisBackupSchedule, backups []*v1.RedisBackup, inv
 			ready = condition(v1.ConditionReady, false, plan.Reason(c.Reason), "backup "+b.Name+": "+c.Message)
 		}
 	}
-	if invalid != nil {
+	switch {
+	case invalid != nil:
 		ready = condition(v1.ConditionReady, false, reasonInvalidSpec, invalid.Error())
-	} else if failure != nil {
+	case failure != nil:
 		ready = condition(v1.ConditionReady, false, reasonStepFailed, failure.Error())
-	} else if s.Spec.Suspend {
+	case s.Spec.Suspend:
 		ready = condition(v1.ConditionReady, true, "Suspended", "spec.suspend is set")
 	}
 	setConditions(&s.Status.Conditions, s.Generation, ready)

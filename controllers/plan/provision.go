@@ -80,13 +80,13 @@ func (p *planner) deliverSettings() {
 		if m.Agent == nil || m.isLeaving() || m.Agent.Phase != agentapi.Running && m.Agent.Phase != agentapi.Held {
 			continue
 		}
-		applied := m.Agent.Applied
-		if applied.Revision != p.SettingsRevision && applied.Revision != "" {
+		switch applied := m.Agent.Applied; {
+		case applied.Revision != p.SettingsRevision && applied.Revision != "":
 			p.await(Configuring, "waiting for %s to apply new settings%s", m.Name, because(m.Agent.Health.SettingsError))
 			p.nudge(Configuring, Nudge{m, "new settings"})
-		} else if len(applied.Rejected) > 0 {
+		case len(applied.Rejected) > 0:
 			p.fault(ConfigRejected, "%s rejected %s", m.Name, applied.Rejected[0])
-		} else if applied.AwaitsReplicas {
+		case applied.AwaitsReplicas:
 			p.await(Configuring, "%s takes up %s once it has %d replicas", m.Name, redisadmin.MinReplicasSetting, p.MinReplicas)
 		}
 	}
