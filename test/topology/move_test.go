@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 	"github.com/slotkeeper/slotkeeper/test/servers"
@@ -182,17 +183,40 @@ func wantMoveToEndWithRoom(t *testing.T, c *servers.Cluster, data witness.Data) 
 	}
 }
 
-func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
+func TestOnServerMoveThatDoesNotFitIsRefused(t *testing.T) {
 	t.Parallel()
 	c, data := aboutToScaleOut(t, 1000)
 	c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", "10mb")
-	var stopped error
 	must(t, witness.Await(t.Context(), time.Minute, func() error {
-		if _, stopped = c.Pass(); !errors.Is(stopped, redisadmin.ErrTargetFull) {
-			return fmt.Errorf("the move has not stopped: %w", stopped)
+		next, err := c.Pass()
+		if !slices.ContainsFunc(next.Findings, func(f plan.Finding) bool { return f.Reason == plan.InsufficientMemory }) {
+			return errors.Join(fmt.Errorf("%v", next.Findings), err)
 		}
 		return nil
 	}))
+	if _, target, _ := c.Roles(1); target.OwnsSlots() {
+		t.Errorf("slots %q were moved", target.Self.Slots)
+	}
+
+	wantMoveToEndWithRoom(t, c, data)
+}
+
+func TestOnServerFullTargetStopsTheMoveSafely(t *testing.T) {
+	t.Parallel()
+	c, data := aboutToScaleOut(t, 1000)
+	admin := redisadmin.New(resp.Options{})
+	defer admin.Close()
+	var stopped error
+	for stopped == nil {
+		// The limit comes after each plan, because a move that is known not to fit is not planned.
+		c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", 0)
+		transfer := awaitTransfer(t, c)
+		c.Shards[1][0].Must("CONFIG", "SET", "maxmemory", "10mb")
+		stopped = transfer.Run(t.Context(), admin)
+	}
+	if !errors.Is(stopped, redisadmin.ErrTargetFull) {
+		t.Fatal(stopped)
+	}
 	_, target, _ := c.Roles(1)
 	if !target.OwnsSlots() || !target.OpenSlots().IsEmpty() || !strings.Contains(stopped.Error(), "10.0 MiB") {
 		t.Errorf("stopped with slots %q owned and %q open: %v", target.Self.Slots, target.OpenSlots(), stopped)
