@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
@@ -153,7 +154,9 @@ func (s *subject) failDisk() {
 		mend = s.lockVolume(pod)
 	} else {
 		s.shell(pod, blockedSnapshot.begin)
-		s.ask(pod, "BGSAVE", "SCHEDULE")
+		eventually(s.t, func() error { // the save of a scheduled backup must end first
+			return s.onNodes(func(nodes map[string]*redis.Client) error { return nodes[pod].Do(s.ctx, "BGSAVE", "SCHEDULE").Err() })
+		})
 	}
 	s.awaitSuccessor(shard, pod)
 	if !s.sparesNoReplica() { // else the new primary needs this member as its replica
