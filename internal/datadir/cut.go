@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strconv"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -20,6 +21,9 @@ var ErrHasPreamble = errors.New("the append-only file begins with a snapshot")
 
 // CutAOF shortens each append-only file to the commands that can be read. It sets aside only what it cuts off,
 // since the volume may have no room for more.
+//
+// Invariant 3: the copy keeps its grade unless commands follow the damage. Half a command or garbage at the end
+// costs no write, and a lower grade would let a replica with fewer writes take over.
 func (d Dir) CutAOF(why string) error {
 	known := d.lastKnown()
 	files := d.listedFiles()
@@ -27,6 +31,7 @@ func (d Dir) CutAOF(why string) error {
 		known.Written = &tally{Files: files.upTo(*known.AOF)}
 		known.Synced = known.Written
 	}
+	grade := known.Copy.Grade
 	for _, file := range files {
 		if isSnapshot(file.Name) {
 			continue
@@ -36,31 +41,45 @@ func (d Dir) CutAOF(why string) error {
 		} else if err == nil { // it has become a base, and nothing has been added to it since
 			continue
 		}
-		if err := d.cutFile(file, record{Why: why, Held: known.Copy, Unread: true}); err != nil {
+		lostCommands, err := d.cutFile(file, record{Why: why, Held: known.Copy, Unread: true})
+		if err != nil {
 			return err
 		}
+		if lostCommands {
+			grade = min(grade, agentapi.Partial)
+		}
 	}
-	known.Copy.Grade = min(known.Copy.Grade, agentapi.Partial)
+	known.Copy.Grade = grade
 	return writeJSON(d, checkpointFile, known)
 }
 
-func (d Dir) cutFile(listed aofFile, r record) error {
+func (d Dir) cutFile(listed aofFile, r record) (lostCommands bool, err error) {
 	file, err := os.OpenFile(d.path(listed.Name), os.O_RDWR, 0)
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer file.Close()
-	length, err := readableLength(file)
+	length, damagedAt, err := readableLength(file)
 	if err != nil || length == listed.Size {
-		return err
+		return false, err
 	}
+	lostCommands = mayHaveCommands(io.NewSectionReader(file, damagedAt+1, listed.Size))
 	keepRest := func(_, to string) error {
 		return writeFrom(io.NewSectionReader(file, length, listed.Size-length), fmt.Sprintf("%s.from-byte-%d", to, length))
 	}
 	if err := d.setAside(r, keepRest, listed.Name); err != nil {
-		return err
+		return false, err
 	}
-	return errors.Join(file.Truncate(length), file.Sync())
+	return lostCommands, errors.Join(file.Truncate(length), file.Sync())
+}
+
+var commandStart = regexp.MustCompile(`\*\d+\r\n\$\d+\r\n`)
+
+// mayHaveCommands reports whether a command begins anywhere in the text, or whether that is too long to tell.
+func mayHaveCommands(rest io.Reader) bool {
+	const mostRead = 16 << 20
+	text, err := io.ReadAll(io.LimitReader(rest, mostRead))
+	return err != nil || len(text) == mostRead || commandStart.Match(text)
 }
 
 func writeFrom(content io.Reader, path string) error {
@@ -78,15 +97,17 @@ func writeFrom(content io.Reader, path string) error {
 var errMalformed = errors.New("not a command")
 
 // readableLength returns where the last whole command ends, of those before any damage and outside a transaction.
-func readableLength(file io.Reader) (length int64, err error) {
+// damagedAt is where the first command that cannot be read begins.
+func readableLength(file io.Reader) (length, damagedAt int64, err error) {
 	commands := commandScanner{in: bufio.NewReaderSize(file, 64<<10)}
 	for inTransaction := false; ; {
+		start := commands.offset
 		name, err := commands.next()
 		if errors.Is(err, errMalformed) || errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
-			return length, nil
+			return length, start, nil
 		}
 		if err != nil { // the disk's, which says nothing of the file
-			return 0, err
+			return 0, 0, err
 		}
 		inTransaction = name == "multi" || inTransaction && name != "exec"
 		if !inTransaction {

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
 const (
@@ -29,7 +31,7 @@ func TestReadableLength(t *testing.T) {
 		"a length that is absurd": {"", "*1\r\n$-1\r\n"},
 		"a command with no words": {"", "*0\r\n" + setCommand},
 	} {
-		if got, err := readableLength(strings.NewReader(tt.kept + tt.dropped)); got != int64(len(tt.kept)) || err != nil {
+		if got, _, err := readableLength(strings.NewReader(tt.kept + tt.dropped)); got != int64(len(tt.kept)) || err != nil {
 			t.Errorf("%s: %d bytes are kept, want %d: %v", name, got, len(tt.kept), err)
 		}
 	}
@@ -37,7 +39,7 @@ func TestReadableLength(t *testing.T) {
 
 func TestInvariant2ReadErrorCutsNothing(t *testing.T) {
 	broken := errors.New("input/output error")
-	if _, err := readableLength(io.MultiReader(strings.NewReader(setCommand), iotest.ErrReader(broken))); !errors.Is(err, broken) {
+	if _, _, err := readableLength(io.MultiReader(strings.NewReader(setCommand), iotest.ErrReader(broken))); !errors.Is(err, broken) {
 		t.Errorf("the error is %v", err)
 	}
 }
@@ -45,12 +47,12 @@ func TestInvariant2ReadErrorCutsNothing(t *testing.T) {
 func FuzzReadableLength(f *testing.F) {
 	f.Add(setCommand + "#TS:1\r\n" + multiCommand + setCommand + execCommand + "*2\r\n$3")
 	f.Fuzz(func(t *testing.T, text string) {
-		length, err := readableLength(strings.NewReader(text))
+		length, _, err := readableLength(strings.NewReader(text))
 		if err != nil {
 			t.Fatal(err)
 		}
 		extended := text[:length] + setCommand
-		if again, _ := readableLength(strings.NewReader(extended)); again != int64(len(extended)) {
+		if again, _, _ := readableLength(strings.NewReader(extended)); again != int64(len(extended)) {
 			t.Errorf("a command after the cut at %d cannot be read", length)
 		}
 	})
@@ -64,6 +66,30 @@ func TestInvariant2CuttingKeepsWhatItCutsOff(t *testing.T) {
 	kept := d.setAsideCopies(fmt.Sprintf("%s.from-byte-%d", incr, len(setCommand)))
 	if string(left) != setCommand || !slices.Equal(kept, []string{"*3\r\n$3"}) || !d.SetAside()[0].Unread {
 		t.Errorf("%q is left, and %q was kept in %+v", left, kept, d.SetAside())
+	}
+}
+
+func TestInvariant3CutLowersTheGradeOnlyIfItCostsWrites(t *testing.T) {
+	zeros := strings.Repeat("\x00", 500)
+	for name, tt := range map[string]struct {
+		rest string
+		want agentapi.Grade
+	}{
+		"garbage":                  {zeros, agentapi.Whole},
+		"half a command":           {"*3\r\n$3\r\nSET", agentapi.Whole},
+		"half a transaction":       {multiCommand + setCommand + "*1\r\n$4", agentapi.Whole},
+		"a command after garbage":  {zeros + setCommand, agentapi.Partial},
+		"a length past the end":    {"*1\r\n$9999999\r\n" + setCommand, agentapi.Partial},
+		"a damaged transaction":    {multiCommand + zeros + execCommand, agentapi.Partial},
+		"more than can be checked": {strings.Repeat(zeros, 40_000), agentapi.Partial},
+	} {
+		d := filled(t)
+		must(t, d.write(incr, []byte(setCommand+tt.rest)))
+		must(t, d.write(checkpointFile, fmt.Appendf(nil, `{"copy":{"grade":2},"aof":{"sequence":2,"size":%d}}`, len(setCommand))))
+		must(t, d.CutAOF("it is damaged"))
+		if held, _, err := d.Inspect(); err != nil || held.Grade != tt.want {
+			t.Errorf("%s: the grade is %d, want %d: %v", name, held.Grade, tt.want, err)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"strings"
 	"testing"
@@ -74,21 +75,33 @@ func TestDamagedFilesNeverWipeAShard(t *testing.T) {
 	}
 }
 
+// syncEveryWrite is for tests that kill every copy. Otherwise a busy disk lets each keep its last writes in memory.
+const syncEveryWrite = "config: {appendfsync: always}"
+
 func TestDamagedFilesOnEveryNode(t *testing.T) {
 	t.Parallel()
-	for name, script := range mainly(map[string]string{
-		"garbage after the AOF":     "head -c 500 /dev/zero >> $(ls appendonlydir/*.incr.aof | tail -n 1)",
-		"AOF cut in a command":      `printf '*3\r\n$3\r\nSET' >> $(ls appendonlydir/*.incr.aof | tail -n 1)`,
-		"broken nodes.conf":         "echo broken > nodes.conf",
-		"no nodes.conf, no records": "rm -r nodes.conf slotkeeper",
-	}, "garbage after the AOF", "no nodes.conf, no records") {
+	const garbage = "head -c 500 /dev/zero >> $(ls appendonlydir/*.incr.aof | tail -n 1)"
+	const halfACommand = `printf '*3\r\n$3\r\nSET' >> $(ls appendonlydir/*.incr.aof | tail -n 1)`
+	for name, tt := range mainly(map[string]struct{ onPrimaries, onReplicas string }{
+		"garbage after the AOF":             {garbage, garbage},
+		"garbage after the primaries' AOFs": {garbage, "true"},
+		"AOF cut in a command":              {halfACommand, halfACommand},
+		"primaries' AOFs cut in a command":  {halfACommand, "true"},
+		"broken nodes.conf":                 {"echo broken > nodes.conf", "echo broken > nodes.conf"},
+		"no nodes.conf, no records":         {"rm -r nodes.conf slotkeeper", "rm -r nodes.conf slotkeeper"},
+	}, "garbage after the AOF", "garbage after the primaries' AOFs", "no nodes.conf, no records") {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := newCluster(t, redis8, "shards: 2")
+			c := newCluster(t, redis8, "shards: 2, "+syncEveryWrite)
 			load := c.startLoad()
-			c.damage(script, c.podNames()...)
+			primaries, replicas := []string{c.primary(0), c.primary(1)}, []string{c.replica(0), c.replica(1)}
+			// The replicas stop first, so the last writes are in the primaries' files alone.
+			stopped := c.freeze(tt.onReplicas, replicas...)
+			must(t, load.AwaitWrites(c.ctx))
+			maps.Copy(stopped, c.freeze(tt.onPrimaries, primaries...))
+			c.killFrozen(stopped, append(replicas, primaries...)...)
 			c.awaitRecovery()
-			load.wantOnlyInFlightLost(2)
+			load.wantOnlyInFlightLost(0)
 		})
 	}
 }

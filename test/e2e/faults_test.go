@@ -65,7 +65,12 @@ func (c *cluster) freeze(script string, pods ...string) map[string]string {
 // damage is freeze, after which the servers are killed.
 func (c *cluster) damage(script string, pods ...string) {
 	c.t.Helper()
-	pids := c.freeze(script, pods...)
+	c.killFrozen(c.freeze(script, pods...), pods...)
+}
+
+// killFrozen kills the servers of those pods in order, given the process IDs that freeze returned.
+func (c *cluster) killFrozen(pids map[string]string, pods ...string) {
+	c.t.Helper()
 	for _, pod := range pods {
 		c.shell(pod, "kill -9 "+pids[pod])
 	}
