@@ -63,7 +63,7 @@ func (d Dir) cutFile(listed aofFile, r record) (lostCommands bool, err error) {
 	if err != nil || length == listed.Size {
 		return false, err
 	}
-	lostCommands = mayHaveCommands(io.NewSectionReader(file, damagedAt+1, listed.Size))
+	lostCommands = mayHaveCommands(file, damagedAt+1)
 	keepRest := func(_, to string) error {
 		return writeFrom(io.NewSectionReader(file, length, listed.Size-length), fmt.Sprintf("%s.from-byte-%d", to, length))
 	}
@@ -75,11 +75,10 @@ func (d Dir) cutFile(listed aofFile, r record) (lostCommands bool, err error) {
 
 var commandStart = regexp.MustCompile(`\*\d+\r\n\$\d+\r\n`)
 
-// mayHaveCommands reports whether a command begins anywhere in the text, or whether that is too long to tell.
-func mayHaveCommands(rest io.Reader) bool {
-	const mostRead = 16 << 20
-	text, err := io.ReadAll(io.LimitReader(rest, mostRead))
-	return err != nil || len(text) == mostRead || commandStart.Match(text)
+// mayHaveCommands reports whether a command may begin anywhere past an offset.
+func mayHaveCommands(file io.ReaderAt, offset int64) bool {
+	text, complete := readRest(file, offset)
+	return !complete || commandStart.Match(text)
 }
 
 func writeFrom(content io.Reader, path string) error {

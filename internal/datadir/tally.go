@@ -110,15 +110,21 @@ func (d Dir) expectOfAOF(was tally, files aofFiles) Expectation {
 
 // mayRemoveAll reports whether a file may have, past an offset, a command that removes keys without naming them.
 func (d Dir) mayRemoveAll(name string, offset int64) bool {
-	const mostRead = 16 << 20
 	file, err := os.Open(d.path(name))
 	if err != nil {
 		return true
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.NewSectionReader(file, offset, mostRead))
+	text, complete := readRest(file, offset)
 	text = bytes.ToLower(text)
-	return err != nil || len(text) == mostRead || bytes.Contains(text, []byte("flush")) || bytes.Contains(text, []byte("trimslots"))
+	return !complete || bytes.Contains(text, []byte("flush")) || bytes.Contains(text, []byte("trimslots"))
+}
+
+// readRest reads a file from an offset. The text is not complete if the rest is very long, or cannot be read.
+func readRest(file io.ReaderAt, offset int64) (text []byte, complete bool) {
+	const mostRead = 16 << 20
+	text, err := io.ReadAll(io.NewSectionReader(file, offset, mostRead))
+	return text, err == nil && len(text) < mostRead
 }
 
 func (d Dir) snapshotTally() (counted tally, readable bool) {
