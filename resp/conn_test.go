@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 )
 
 // faultyServer returns options that connect to a fake server. The server answers over a pipe with no buffer, so it
@@ -142,4 +143,39 @@ func TestPoolIsBounded(t *testing.T) {
 	if _, err := pool.Do(t.Context(), "PING"); !errors.Is(err, ErrClosed) {
 		t.Errorf("closed pool: %v", err)
 	}
+}
+
+func TestPoolThatCannotDialWaitsForAConnectionThatIsLentOut(t *testing.T) {
+	options := faultyServer(func(command []string) string { return "+" + command[len(command)-1] + "\r\n" })
+	dial, dialled := options.Dial, false
+	refused := make(chan struct{}, 2)
+	options.Dial = func(ctx context.Context, address string) (net.Conn, error) {
+		if dialled {
+			refused <- struct{}{}
+			return nil, errors.New("max number of clients reached")
+		}
+		dialled = true
+		return dial(ctx, address)
+	}
+	// The clock of the bubble stands still until every goroutine waits.
+	synctest.Test(t, func(t *testing.T) {
+		pool := NewPool("pipe", 2, options)
+		defer pool.Close()
+		if pool.KeepAlive(t.Context()) || dialled {
+			t.Error("an empty pool claims a connection")
+		}
+		second := make(chan error)
+		ownErr := pool.With(t.Context(), func(*Conn) error {
+			_, err := pool.Do(t.Context(), "PING") // this one waits for itself
+			go func() {
+				_, err := pool.Do(t.Context(), "PING")
+				second <- err
+			}()
+			synctest.Wait()
+			return err
+		})
+		if err := <-second; err != nil || ownErr == nil || len(refused) != 2 || !pool.KeepAlive(t.Context()) {
+			t.Errorf("after %d refusals, the second caller got %v, and the first %v", len(refused), err, ownErr)
+		}
+	})
 }

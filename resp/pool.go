@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 )
 
 // Pool shares a bounded number of connections to one server. It dials when it needs to, and checks an
 // idle connection before it sends on it, so that a dead one is replaced without resending anything.
+// If the server takes no new connection, as at maxclients, it waits a moment for one that is lent out.
 type Pool struct {
 	address string
 	options Options
@@ -17,7 +19,14 @@ type Pool struct {
 	mu     sync.Mutex
 	idle   []*Conn
 	closed bool
+	// lent counts the connections that are lent out. Returned, if anyone waits on it, is closed when one comes back.
+	lent     int
+	returned chan struct{}
 }
+
+// returnWait is how long a caller who cannot dial waits for a connection to come back. The caller may itself be the one
+// who has it.
+const returnWait = 250 * time.Millisecond
 
 // NewPool returns a pool of at most size connections, and at least one.
 func NewPool(address string, size int, options Options) *Pool {
@@ -70,24 +79,74 @@ func (p *Pool) Close() {
 	p.closed = true
 }
 
-// take returns an idle connection that is still alive, or else dials a new one.
+// KeepAlive sends a PING on an idle connection, so that no idle timeout ends it, and reports whether the pool still has
+// any connection. It never dials.
+func (p *Pool) KeepAlive(ctx context.Context) (connected bool) {
+	if c, _ := p.popIdle(); c != nil { // a closed pool has none
+		_, _ = c.Do(ctx, "PING") // a failure closes the connection, and an error reply does no harm
+		p.giveBack(c)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.idle) > 0 || p.lent > 0
+}
+
+// take returns an idle connection that is still alive, or else a new one, or else the next that comes back.
 func (p *Pool) take(ctx context.Context) (*Conn, error) {
+	c, err := p.takeIdle(ctx)
+	if c != nil || err != nil {
+		return c, err
+	}
+	c, dialErr := Dial(ctx, p.address, p.options)
+	if dialErr == nil {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.lent++
+		return c, nil
+	}
+	waiting, cancel := context.WithTimeout(ctx, returnWait)
+	defer cancel()
+	for p.awaitIdle(waiting) {
+		if c, err := p.takeIdle(ctx); c != nil || err != nil {
+			return c, err
+		}
+	}
+	return nil, dialErr
+}
+
+// takeIdle returns an idle connection that is still alive, or nil.
+func (p *Pool) takeIdle(ctx context.Context) (*Conn, error) {
 	for {
 		c, err := p.popIdle()
-		if err != nil {
-			return nil, err
-		}
-		if c == nil {
-			return Dial(ctx, p.address, p.options)
-		}
-		if c.alive(ctx) {
-			return c, nil
+		if c == nil || c.alive(ctx) {
+			return c, err
 		}
 		_ = c.Close()
+		p.giveBack(c)
 	}
 }
 
-// popIdle removes and returns the most recently used idle connection, or nil if there is none.
+// awaitIdle waits for a connection to come back, and reports whether one may be idle.
+func (p *Pool) awaitIdle(ctx context.Context) bool {
+	p.mu.Lock()
+	hasIdle, hasLent := len(p.idle) > 0, p.lent > 0
+	if p.returned == nil {
+		p.returned = make(chan struct{})
+	}
+	returned := p.returned
+	p.mu.Unlock()
+	if hasIdle || !hasLent {
+		return hasIdle && ctx.Err() == nil
+	}
+	select {
+	case <-returned:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// popIdle lends out the most recently used idle connection. It returns nil if there is none.
 func (p *Pool) popIdle() (c *Conn, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -97,6 +156,7 @@ func (p *Pool) popIdle() (c *Conn, err error) {
 	if last := len(p.idle) - 1; last >= 0 {
 		c = p.idle[last]
 		p.idle = p.idle[:last]
+		p.lent++
 	}
 	return c, nil
 }
@@ -104,6 +164,11 @@ func (p *Pool) popIdle() (c *Conn, err error) {
 func (p *Pool) giveBack(c *Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.lent--
+	if p.returned != nil {
+		close(p.returned)
+		p.returned = nil
+	}
 	if p.closed || c.closed.Load() {
 		_ = c.Close()
 		return

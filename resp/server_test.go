@@ -45,7 +45,7 @@ func dial(t testing.TB, addr string, options resp.Options) *resp.Conn {
 func inBothProtocols(t *testing.T, test func(*testing.T, *servers.Server, resp.Options)) {
 	t.Helper()
 	for name, options := range map[string]resp.Options{"RESP2": {}, "RESP3": {RESP3: true}} {
-		t.Run(name, func(t *testing.T) { test(t, servers.Start(t, "--enable-debug-command", "yes"), options) })
+		t.Run(name, func(t *testing.T) { test(t, servers.Start(t, servers.AllowDebug(t)...), options) })
 	}
 }
 
