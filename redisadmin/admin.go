@@ -62,7 +62,7 @@ type Admin struct {
 type Links interface {
 	// AllowReplicas returns the command that lets the node's replicas sync from it.
 	AllowReplicas(node Peer) resp.Command
-	// AllowImport returns the command that makes a target node accept an atomic migration from source.
+	// AllowImport returns the command that makes a Valkey node accept an atomic migration from source.
 	AllowImport(source Peer) resp.Command
 }
 
@@ -81,6 +81,16 @@ func (a *Admin) Close() {
 	defer a.poolsMu.Unlock()
 	for _, pool := range a.pools {
 		pool.Close()
+	}
+}
+
+// Disconnect closes the connections to an address. A later command for it opens a new one.
+func (a *Admin) Disconnect(addr string) {
+	a.poolsMu.Lock()
+	defer a.poolsMu.Unlock()
+	if pool := a.pools[addr]; pool != nil {
+		pool.Close()
+		delete(a.pools, addr)
 	}
 }
 

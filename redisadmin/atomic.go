@@ -57,7 +57,12 @@ func (m *mover) startJob(ctx context.Context, d dialect, job Move) (accepted boo
 	if !m.canUseJob(d, job, target.Memory) {
 		return false, nil
 	}
-	if links := m.admin.Links; links != nil {
+	// Invariant 2: an import deletes the keys that its target has in those slots, or crashes the target. Classic
+	// migration keeps them.
+	if hasStrays, err := m.targetConn.mayHaveKeysIn(ctx, job.Slots, target); hasStrays || err != nil {
+		return false, err
+	}
+	if links := m.admin.Links; links != nil && target.Engine.importsAsUser() {
 		if _, err := m.targetConn.doAll(ctx, links.AllowImport(m.Source.Peer)); err != nil {
 			return false, err
 		}

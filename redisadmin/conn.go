@@ -92,6 +92,19 @@ func (c nodeConn) doAll(ctx context.Context, commands ...resp.Command) ([]resp.V
 	return replies, nil
 }
 
+// doAtomically runs commands as a transaction, and returns the result of each. It fails if any command does.
+func (c nodeConn) doAtomically(ctx context.Context, commands ...resp.Command) ([]resp.Value, error) {
+	replies, err := c.doAll(ctx, transaction(commands...)...)
+	if err != nil {
+		return nil, err
+	}
+	results, _ := replies[len(replies)-1].Elements() // a reply of another type has no results
+	if len(results) != len(commands) {
+		return nil, fmt.Errorf("%s gave %d results for %d commands", c.Name, len(results), len(commands))
+	}
+	return results, nil
+}
+
 // do runs one command.
 func (c nodeConn) do(ctx context.Context, command ...string) (resp.Value, error) {
 	replies, err := c.doAll(ctx, command)

@@ -1,7 +1,9 @@
 package redisadmin
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -58,3 +60,54 @@ func (e Engine) replicatesSetSlot() bool { return e.Product == Valkey && e.AtLea
 // replicatesTakeover reports whether CLUSTER FAILOVER TAKEOVER is sent on to replicas if it ends an atomic import. It
 // deletes the imported keys, and so counts as a write. A replica that receives it crashes.
 func (e Engine) replicatesTakeover() bool { return e.Product == Valkey && e.AtLeast(9, 0) }
+
+// hasRedisMigration reports whether the engine has atomic migration by CLUSTER MIGRATION.
+func (e Engine) hasRedisMigration() bool { return e.Product == Redis && e.AtLeast(8, 4) }
+
+// hidesStrays reports whether commands pass over the keys of slots that a node neither owns nor is importing.
+func (e Engine) hidesStrays() bool { return e.hasRedisMigration() }
+
+// importsAsUser reports whether the source of an atomic migration logs in to its target as an ACL user. Redis nodes use
+// a secret that they share over the cluster bus.
+func (e Engine) importsAsUser() bool { return e.Product == Valkey }
+
+// KnowsHostnames reports whether a node can announce a host name. Redis 6.2 cannot, and it drops every message on the
+// cluster bus that has a host name or another extension.
+func (e Engine) KnowsHostnames() bool { return e.AtLeast(7, 0) }
+
+// stepsDownByShardID reports whether a primary that loses its slots becomes a replica only of a node with its shard ID.
+func (e Engine) stepsDownByShardID() bool { return e.Product == Valkey && e.AtLeast(8, 0) }
+
+// LoadsPrimarysEpoch reports whether a replica that starts takes the config epoch of its primary for its own, as
+// nodes.conf shows it. If that is the highest epoch, a takeover does not raise it, and the old primary stays one.
+func (e Engine) LoadsPrimarysEpoch() bool { return e.isBefore(7, 0, 1) }
+
+// Check fails for a version that is too old to be managed.
+func (e Engine) Check() error {
+	if e.isBefore(6, 2, 2) { // which brought cluster-allow-replica-migration
+		return errors.New("that version is too old. Use Redis 6.2.2 or later, or Valkey")
+	}
+	return nil
+}
+
+// CheckBesideRedis6 fails for a version that cannot be in one cluster with Redis 6.2, because it adds its shard ID to
+// every message on the cluster bus. Later patches do that only for nodes that understand it.
+func (e Engine) CheckBesideRedis6() error {
+	var firstThatWorks string
+	switch {
+	case e.Product != Redis:
+		return nil
+	case e.AtLeast(7, 2) && e.isBefore(7, 2, 7):
+		firstThatWorks = "7.2.7"
+	case e.AtLeast(7, 4) && e.isBefore(7, 4, 2):
+		firstThatWorks = "7.4.2"
+	default:
+		return nil
+	}
+	return fmt.Errorf("that version cannot join nodes of Redis 6.2, which drop its messages on the cluster bus. "+
+		"Use Redis %s or a later patch, or upgrade to 7.0 first", firstThatWorks)
+}
+
+func (e Engine) isBefore(major, minor, patch int) bool {
+	return slices.Compare([]int{e.Major, e.Minor, e.Patch}, []int{major, minor, patch}) < 0
+}

@@ -40,6 +40,9 @@ func (op Handover) Run(ctx context.Context, a *Admin) error {
 		if err := catchUp(ctx, primary, replica); err != nil {
 			return err
 		}
+		if err := checkSameShard(ctx, primary, replica); err != nil {
+			return err
+		}
 		return withoutMinReplicas(ctx, replica, func() error { return op.switchRoles(ctx, primary, replica) })
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/slotkeeper/slotkeeper/internal/words"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -16,9 +17,12 @@ type JobState int
 const (
 	JobRunning JobState = iota
 	JobDone
+	// JobFailed means that the job is over, and has moved nothing. On Redis that takes a cancellation.
 	JobFailed
 	// JobRetrying means that the job has failed, and that the server retries it until it is cancelled.
 	JobRetrying
+	// JobLingering means that the job has failed, and that its source refuses to open its slots until it is cancelled.
+	JobLingering
 )
 
 // Job is an atomic migration: the servers move whole slots by themselves.
@@ -26,6 +30,9 @@ type Job struct {
 	ID    string
 	Slots SlotSet
 	State JobState
+	// HandedOver is set on a Redis source that had given the job up when it heard that the target had taken the slots.
+	// It then keeps its copy of their keys.
+	HandedOver bool
 }
 
 // dialect is one product's commands for atomic migration.
@@ -45,7 +52,7 @@ func atomicDialect(e Engine) dialect {
 	switch {
 	case e.Product == Valkey && e.AtLeast(9, 0):
 		return valkeyDialect{}
-	case e.Product == Redis && e.AtLeast(8, 4):
+	case e.hasRedisMigration():
 		return redisDialect{}
 	default:
 		return nil
@@ -87,10 +94,11 @@ func (redisDialect) list() resp.Command { return resp.Command{"CLUSTER", "MIGRAT
 
 func (redisDialect) parse(record Fields) (Job, error) {
 	slots, err := ParseSlots(record["slots"])
-	return Job{ID: record["id"], Slots: slots, State: redisJobState(record)}, err
+	handedOver := record["operation"] == "migrate" && strings.Contains(record["last_error"], "configuration updated")
+	return Job{ID: record["id"], Slots: slots, State: redisJobState(record), HandedOver: handedOver}, err
 }
 
-// redisJobState reads the state of a job on Redis, where the importing node retries a job that has failed.
+// redisJobState reads the state of a job on Redis, where a job that has failed stays in force on both nodes.
 func redisJobState(record Fields) JobState {
 	isImport := record["operation"] == "import"
 	switch record["state"] {
@@ -102,7 +110,7 @@ func redisJobState(record Fields) JobState {
 		if isImport {
 			return JobRetrying
 		}
-		return JobFailed
+		return JobLingering
 	default:
 		if isImport && record.Int("retries") > 0 {
 			return JobRetrying
@@ -163,23 +171,23 @@ func (n *Node) failedJobs(slots SlotSet) (failed int) {
 	return failed
 }
 
-// retryingJob returns the first job that the node keeps retrying, if there is one.
-func (n *Node) retryingJob() (Job, bool) {
-	i := slices.IndexFunc(n.Jobs, func(job Job) bool { return job.State == JobRetrying })
+// jobToCancel returns the first job that has failed and does not end by itself, if there is one.
+func (n *Node) jobToCancel() (Job, bool) {
+	i := slices.IndexFunc(n.Jobs, func(job Job) bool { return job.State == JobRetrying || job.State == JobLingering })
 	if i < 0 {
 		return Job{}, false
 	}
 	return n.Jobs[i], true
 }
 
-// CancelJob ends an atomic migration that Redis would otherwise retry forever.
+// CancelJob ends a failed atomic migration on one of its two nodes. Redis would otherwise keep it forever.
 type CancelJob struct {
 	Node *Node
 	Job  Job
 }
 
 func (op CancelJob) String() string {
-	return fmt.Sprintf("cancel the failing import of %s on %s", words.Slots(op.Job.Slots), op.Node.Name)
+	return fmt.Sprintf("cancel the failed migration of %s on %s", words.Slots(op.Job.Slots), op.Node.Name)
 }
 
 // Run implements Op.

@@ -21,6 +21,10 @@ type Node struct {
 	// Strays are the slots in which the node holds keys without owning them. Observe leaves this empty,
 	// because finding them is costly: see [Admin.FindStrays].
 	Strays SlotSet
+	// HiddenKeys counts such keys on an engine that does not say in which slots they are: see [Admin.CountHiddenKeys].
+	HiddenKeys int64
+	// Trimming is whether the node is deleting the keys that an atomic migration has left behind.
+	Trimming bool
 	// Libraries are the node's function libraries. Observe leaves this empty too: see [Admin.ListLibraries].
 	Libraries []Library
 }
@@ -81,33 +85,8 @@ func parseNode(peer Peer, infoText, clusterInfoText, clusterNodesText string) (*
 		Info:         info,
 		Serving:      clusterInfo["cluster_state"] == "ok",
 		CurrentEpoch: currentEpoch,
+		Trimming:     clusterInfo.Int("cluster_slot_migration_active_trim_running") > 0,
 	}, nil
-}
-
-// FindStrays returns the slots in which a primary holds keys that it does not own. A failover in the
-// middle of a move leaves such keys with no other trace.
-func (a *Admin) FindStrays(ctx context.Context, n *Node) (strays SlotSet, err error) {
-	if !n.Self.IsPrimary() || n.Info.Keys == 0 {
-		return SlotSet{}, nil
-	}
-	err = a.withNode(ctx, n.Peer, func(c nodeConn) error {
-		var found []int
-		// The slots are counted in pieces, so that the node serves its clients in between.
-		for rest := AllSlots().Without(n.Self.Slots); !rest.IsEmpty(); {
-			var piece SlotSet
-			piece, rest = rest.Split(2048)
-			counts, err := c.countKeys(ctx, piece)
-			if err != nil {
-				return err
-			}
-			for slot := range counts {
-				found = append(found, slot)
-			}
-		}
-		strays = Slots(found...)
-		return nil
-	})
-	return strays, err
 }
 
 // countKeys returns the number of keys in each slot that has any.

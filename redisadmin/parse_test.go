@@ -167,7 +167,7 @@ func TestRedisJobStates(t *testing.T) {
 		{Fields{"operation": "import", "state": "canceled"}, JobFailed},
 		{Fields{"operation": "import", "state": "failed"}, JobRetrying},
 		{Fields{"operation": "import", "state": "connecting", "retries": "1"}, JobRetrying},
-		{Fields{"operation": "migrate", "state": "failed"}, JobFailed},
+		{Fields{"operation": "migrate", "state": "failed"}, JobLingering},
 		{Fields{"operation": "import", "state": "not-yet-invented"}, JobRunning},
 	} {
 		tt.record["slots"] = "0-9 20-29"

@@ -17,9 +17,12 @@ import (
 // nodes have a key, the owner's copy wins, because it is the one that clients have been seeing.
 func (v *View) Repair() Op {
 	for _, n := range v.Nodes {
-		if job, ok := n.retryingJob(); ok {
+		if job, ok := n.jobToCancel(); ok {
 			return CancelJob{Node: n, Job: job}
 		}
+	}
+	if op := v.Reveal(); op != nil {
+		return op
 	}
 	if move, ok := v.moveLeftOnSource(); ok {
 		return Resume{Move: move, Cluster: v.Nodes}

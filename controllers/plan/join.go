@@ -31,6 +31,7 @@ func (p *planner) join() {
 		p.do(p.joinReason(), meet)
 	}
 	p.doAll(Repairing, p.view.Bumps())
+	p.doAll(Repairing, p.view.OwnerCorrections())
 }
 
 // coverSlots gives an owner to the slots that have none, which in a new cluster is all of them. It reports whether
@@ -40,6 +41,10 @@ func (p *planner) coverSlots() bool {
 	primaries := p.wantedPrimaries()
 	if uncovered.IsEmpty() || !p.allDataIsAccountedFor() || some(p.members, hasDataWithoutID) {
 		return false
+	}
+	if reveal := p.view.Reveal(); reveal != nil { // a slot should go to the node that has its keys
+		p.do(Repairing, reveal)
+		return true
 	}
 	allDataLost := p.Formed && p.allNodesAreNew()
 	// A cluster without volumes needs no consent, so its loss is reported only once the slots can be assigned.

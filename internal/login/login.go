@@ -80,13 +80,14 @@ func (l Links) AllowReplicas(node redisadmin.Peer) resp.Command {
 	return resp.Command{"ACL", "SETUSER", agentapi.ReplicationUser(l.Shards[node.Name]), "on"}
 }
 
-// AllowImport implements redisadmin.Links. Valkey sends slots as the source's replication user, who must
-// still not be able to copy the target.
+// AllowImport implements redisadmin.Links. Valkey sends slots as the source's replication user, in the form of
+// ordinary writes. That user can neither copy the target nor administer it.
 func (l Links) AllowImport(source redisadmin.Peer) resp.Command {
 	user := agentapi.User{
 		Name:     agentapi.ReplicationUser(l.Shards[source.Name]),
 		Password: agentapi.PasswordRule(l.Passwords.Replication),
-		Rules:    append(agentapi.FullAccess(), "-psync", "-sync"),
+		// The rules take away from all commands, because some that replicate, such as PFCOUNT, are not in @write.
+		Rules: []string{"~*", "+@all", "-@admin", "-@dangerous", "+@write", "+cluster|syncslots"},
 	}
-	return append(resp.Command{"ACL", "SETUSER", user.Name, "resetpass"}, user.Definition()...)
+	return append(resp.Command{"ACL", "SETUSER", user.Name, "reset"}, user.Definition()...)
 }

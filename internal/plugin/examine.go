@@ -99,6 +99,11 @@ func (e examiner) openSlots() (finding, remedy string) {
 			finding = fmt.Sprintf("%s has keys in %s, which it does not own", node.Name, words.Slots(node.Strays))
 			return finding, e.operatorRemedy("brings the keys together")
 		}
+		if node.HiddenKeys > 0 {
+			keys := words.Count(node.HiddenKeys, "key")
+			finding = fmt.Sprintf("%s has %s in slots that it does not own", node.Name, keys)
+			return finding, e.operatorRemedy("brings the keys together")
+		}
 	}
 	return "no slot is open", ""
 }

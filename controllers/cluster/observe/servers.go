@@ -112,7 +112,11 @@ func (a asker) askServer(ctx context.Context, name, addr string, id redisadmin.N
 	if err != nil {
 		return nil, err
 	}
-	if node.Strays.IsEmpty() {
+	node.HiddenKeys, err = a.admin.CountHiddenKeys(ctx, node)
+	if err != nil {
+		return nil, err
+	}
+	if node.Strays.IsEmpty() && node.HiddenKeys == 0 {
 		a.strayChecks.markClean(name, state)
 	}
 	return node, nil

@@ -19,6 +19,8 @@ const strayKeyInterval = 5 * time.Minute
 type strayKeyState struct {
 	runID, replicationID string
 	openSlots, slots     string
+	// failedJob is the ID of the node's latest atomic migration, if that has failed.
+	failedJob string
 	// period counts the strayKeyIntervals since the cluster was created.
 	period int64
 }
@@ -30,6 +32,9 @@ func strayKeyStateOf(rc *v1.RedisCluster, node *redisadmin.Node) strayKeyState {
 		replicationID: strings.Clone(node.Info.Replication.History),
 		openSlots:     fmt.Sprint(node.OpenSlots()),
 		period:        int64(time.Since(rc.CreationTimestamp.Time) / strayKeyInterval),
+	}
+	if len(node.Jobs) > 0 && node.Jobs[0].State == redisadmin.JobFailed {
+		state.failedJob = node.Jobs[0].ID
 	}
 	// During a migration that goes well, the slots change at every pass.
 	migratesSmoothly := rc.Status.Migration != nil && rc.Status.SlotsServed >= redisadmin.SlotCount
