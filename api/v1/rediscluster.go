@@ -69,12 +69,18 @@ type RedisClusterSpec struct {
 	// +optional
 	ReplicasPerShard *int32 `json:"replicasPerShard,omitempty"`
 
-	// A stock image of Redis 6.2 or later, or of Valkey 7.2 or later. Changing it starts a rolling update.
+	// A stock image of Redis 6.2.2 or later, or of Valkey 7.2 or later. Changing it starts a rolling update.
 	// +kubebuilder:default="redis:8.0"
 	// +kubebuilder:validation:MaxLength=512
 	// +kubebuilder:validation:XValidation:rule=`self.matches('^[^\\s]+$')`,message="write an image reference with no spaces, such as redis:8.0"
 	// +optional
 	Image string `json:"image,omitempty"`
+
+	// Bundled loads the modules that the image ships, as `docker run` does with redis:8 and valkey/valkey-bundle.
+	// With None, or if this is not set, only those in config.loadmodule are loaded. Changing it starts a rolling
+	// update.
+	// +optional
+	Modules ModulePolicy `json:"modules,omitempty"`
 
 	// The resource requests and limits of the redis container. Unless config sets maxmemory, a memory limit sets
 	// it to two thirds of what is left after 32 MiB for the agent. Changing the resources starts a rolling update.
@@ -144,6 +150,18 @@ type RedisClusterSpec struct {
 	// Unreadable names the values of the stored spec that could not be decoded and were left out. It is not stored.
 	Unreadable string `json:"-"`
 }
+
+// ModulePolicy says which of an image's modules are loaded.
+// +kubebuilder:validation:Enum=None;Bundled
+type ModulePolicy string
+
+// The module policies.
+const (
+	// ModulesNone loads none of them.
+	ModulesNone ModulePolicy = "None"
+	// ModulesBundled loads all that the image's own entry point would.
+	ModulesBundled ModulePolicy = "Bundled"
+)
 
 // PersistenceMode is the form in which data is kept on disk.
 // +kubebuilder:validation:Enum=Hybrid;AOF;RDB;None

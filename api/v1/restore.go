@@ -94,6 +94,11 @@ type RestoreStatus struct {
 	// +optional
 	CompletedAt *metav1.Time `json:"completedAt,omitempty"`
 
+	// Whether the Job runs a server of the cluster's image to read the data, which has a type that the operator
+	// does not know.
+	// +optional
+	UsesServer bool `json:"usesServer,omitempty"`
+
 	// Why the last attempt failed.
 	// +optional
 	Failure *RestoreFailure `json:"failure,omitempty"`

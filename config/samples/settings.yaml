@@ -15,5 +15,5 @@ spec:
     lazyfree-lazy-expire: yes
     notify-keyspace-events: ""
     client-output-buffer-limit: [pubsub 64Mi 16Mi 60, replica 1Gi 256Mi 120]
-    # A module must be in the image. Adding one rolls the pods.
-    # loadmodule: [/usr/local/lib/redis/modules/rejson.so]
+  # This loads the modules that the image ships, such as JSON and search. Adding it rolls the pods.
+  # modules: Bundled

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	batchv1 "k8s.io/api/batch/v1"
@@ -23,6 +24,9 @@ const WorkerContainer = "worker"
 // labelWorker on a Job's pod holds the cluster's name. The pod cannot have v1.LabelCluster, because the cluster's
 // Services would then send clients to it.
 const labelWorker = "slotkeeper.dev/worker"
+
+// annotationUsesServer marks the Job of a restore whose task has UsesServer.
+const annotationUsesServer = "slotkeeper.dev/uses-server"
 
 // BackupPath returns a backup's folder. Paths sort by time, and no two backups share one.
 func BackupPath(b *v1.RedisBackup) string {
@@ -65,8 +69,45 @@ func RestoreJob(rc *v1.RedisCluster, task workerapi.Task, image string) (*batchv
 		AnnotationRevision:   Digest(rc.Spec.Restore),
 		AnnotationGeneration: fmt.Sprint(rc.Generation),
 	}
-	return job(meta, task, image, rc.Spec.Restore.PodTemplate)
+	restore, err := job(meta, task, image, rc.Spec.Restore.PodTemplate)
+	if err != nil || !task.UsesServer {
+		return restore, err
+	}
+	const anyShard = 0
+	member, err := PodTemplate(rc, anyShard, image)
+	if err != nil {
+		return nil, err
+	}
+	restore.Annotations[annotationUsesServer] = "true"
+	useServerImage(&restore.Spec.Template.Spec, member, image)
+	return restore, nil
 }
+
+// useServerImage has a Job's worker run in the image of a cluster's member. Its binary gets there as the agent does.
+func useServerImage(pod *corev1.PodSpec, member corev1.PodTemplateSpec, agentImage string) {
+	for i := range pod.Containers {
+		worker := &pod.Containers[i]
+		if worker.Name != WorkerContainer {
+			continue
+		}
+		worker.Image = serverOf(member).Image
+		worker.ImagePullPolicy = serverOf(member).ImagePullPolicy
+		worker.Command = []string{installedBinary}
+		installer := installerContainer(agentImage, worker.Resources)
+		worker.VolumeMounts = append(worker.VolumeMounts, installer.VolumeMounts...)
+		pod.InitContainers = append(pod.InitContainers, installer)
+	}
+	emptyDir := corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}
+	pod.Volumes = append(pod.Volumes, corev1.Volume{Name: runVolume, VolumeSource: emptyDir})
+	for _, secret := range member.Spec.ImagePullSecrets {
+		if !slices.Contains(pod.ImagePullSecrets, secret) {
+			pod.ImagePullSecrets = append(pod.ImagePullSecrets, secret)
+		}
+	}
+}
+
+// RunsServer reports whether a restore's Job was made for a task with UsesServer.
+func RunsServer(job *batchv1.Job) bool { return job.Annotations[annotationUsesServer] != "" }
 
 func job(
 	meta metav1.ObjectMeta, task workerapi.Task, image string, overlay *runtime.RawExtension,
@@ -128,12 +169,12 @@ func workerVolumes(task workerapi.Task) (volumes []corev1.Volume, mounts []corev
 		folder := path.Join(workerapi.Root, workerapi.SecretDir)
 		add(corev1.VolumeMount{MountPath: folder, ReadOnly: true}, projected(secrets...))
 	}
-	switch {
-	case task.Storage == nil:
-	case task.Storage.S3 != nil:
+	usesS3 := task.Storage != nil && task.Storage.S3 != nil
+	if usesS3 || task.UsesServer {
 		folder := path.Join(workerapi.Root, workerapi.SpoolDir)
 		add(corev1.VolumeMount{MountPath: folder}, corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}})
-	default:
+	}
+	if task.Storage != nil && !usesS3 {
 		folder := path.Join(workerapi.Root, workerapi.StorageDir)
 		readOnly := task.Verb == workerapi.Restore || task.Verb == workerapi.Find
 		pvc := &corev1.PersistentVolumeClaimVolumeSource{ClaimName: task.Storage.VolumeClaim.ClaimName}

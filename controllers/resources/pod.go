@@ -16,6 +16,8 @@ const (
 	dataVolume     = "data"
 	runVolume      = "slotkeeper-run"
 	settingsVolume = "slotkeeper-settings"
+	// installedBinary is where the installerContainer puts the operator's binary.
+	installedBinary = agentapi.RunDir + "/slotkeeper"
 	// redisUser is the user and group of the stock images.
 	redisUser = 999
 )
@@ -25,6 +27,9 @@ const (
 func PodRevision(rc *v1.RedisCluster) string {
 	inputs := map[string]string{"image": rc.Spec.Image}
 	addResourceInputs(inputs, "", rc.Spec.Resources)
+	if rc.Spec.Modules == v1.ModulesBundled {
+		inputs["modules"] = string(v1.ModulesBundled)
+	}
 	if metrics := rc.Spec.Metrics; metrics != nil {
 		inputs["metrics.image"] = metrics.Image
 		addResourceInputs(inputs, "metrics.", metrics.Resources)
@@ -69,6 +74,9 @@ func PodTemplate(rc *v1.RedisCluster, shard int, agentImage string) (corev1.PodT
 		fmt.Sprintf("--memory-limit=%d", MemoryLimit(template.Spec)),
 		fmt.Sprintf("--grace=%ds", *template.Spec.TerminationGracePeriodSeconds),
 	}
+	if rc.Spec.Modules == v1.ModulesBundled {
+		redis.Args = append(redis.Args, "--bundled-modules")
+	}
 	return template, nil
 }
 
@@ -108,6 +116,9 @@ func MemoryLimit(pod corev1.PodSpec) int64 {
 	return 0
 }
 
+// ServerImage returns the image of the server's container in what PodTemplate has returned.
+func ServerImage(template corev1.PodTemplateSpec) string { return serverOf(template).Image }
+
 // installerContainer returns the init container that copies the agent into the pod. It has the server's resources.
 // That costs nothing, as the two never run at once, and it keeps the pod's quality of service class.
 func installerContainer(image string, resources corev1.ResourceRequirements) corev1.Container {
@@ -126,7 +137,7 @@ func serverContainer(rc *v1.RedisCluster) corev1.Container {
 	return corev1.Container{
 		Name:    RedisContainer,
 		Image:   rc.Spec.Image,
-		Command: []string{agentapi.RunDir + "/slotkeeper", "agent", "run"},
+		Command: []string{installedBinary, "agent", "run"},
 		Env: []corev1.EnvVar{
 			envFromField("POD_IP", "status.podIP"),
 			envFromField("POD_NAME", "metadata.name"),

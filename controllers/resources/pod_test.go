@@ -22,7 +22,7 @@ func cluster(t *testing.T, spec string) *v1.RedisCluster {
 
 // A change of these values would restart every pod, or change every bus port, when the operator is upgraded.
 func TestDerivedValuesAreStable(t *testing.T) {
-	plain := cluster(t, "shards: 9, config: {hz: 1}, podTemplate: {}")
+	plain := cluster(t, "shards: 9, config: {hz: 1}, modules: None, podTemplate: {}")
 	full := cluster(t, "resources: {limits: {memory: 1024Mi}}, podTemplate: {metadata: {labels: {a: b}}}")
 	revisions := []string{PodRevision(plain), PodRevision(full)}
 	if !slices.Equal(revisions, []string{"ae15e9db3f04ed35", "ce78e6072bc4b6f3"}) {

@@ -107,9 +107,6 @@ func NodesSecret(rc *v1.RedisCluster, settings agentapi.Settings) *corev1.Secret
 
 // UserRules returns a user's ACL rules, preceded by the rules that every cluster client needs.
 func UserRules(user v1.User) []string {
-	required := []string{
-		"+cluster|slots", "+cluster|shards", "+cluster|nodes", "+cluster|info",
-		"+asking", "+readonly", "+ping", "+command",
-	}
+	required := append(agentapi.SlotMapAccess(), "+asking", "+readonly", "+ping", "+command")
 	return append(required, strings.Fields(user.Rules)...)
 }

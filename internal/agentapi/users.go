@@ -67,5 +67,10 @@ func PasswordRule(password string) string {
 // FullAccess returns the rules of a user who may do anything.
 func FullAccess() []string { return []string{"~*", "&*", "+@all"} }
 
+// SlotMapAccess returns the rules that let a cluster client find the nodes.
+func SlotMapAccess() []string {
+	return []string{"+cluster|slots", "+cluster|shards", "+cluster|nodes", "+cluster|info"}
+}
+
 // SecretText returns a value of a Secret without the trailing line breaks that echo and editors add.
 func SecretText(value []byte) string { return strings.TrimRight(string(value), "\r\n") }

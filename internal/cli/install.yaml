@@ -705,7 +705,7 @@ spec:
                 type: object
               image:
                 default: redis:8.0
-                description: A stock image of Redis 6.2 or later, or of Valkey 7.2
+                description: A stock image of Redis 6.2.2 or later, or of Valkey 7.2
                   or later. Changing it starts a rolling update.
                 maxLength: 512
                 type: string
@@ -791,6 +791,15 @@ spec:
                         && (!has(dyn(self).requests) || dyn(self).requests.all(k,
                         !string(dyn(self).requests[k]).matches('[eE][-+]?([0-9]*[.]|[0-9]{3})')))
                 type: object
+              modules:
+                description: |-
+                  Bundled loads the modules that the image ships, as `docker run` does with redis:8 and valkey/valkey-bundle.
+                  With None, or if this is not set, only those in config.loadmodule are loaded. Changing it starts a rolling
+                  update.
+                enum:
+                - None
+                - Bundled
+                type: string
               networkPolicy:
                 description: |-
                   Adds a NetworkPolicy that lets only the cluster's own pods and the operator reach the cluster bus and
@@ -1451,6 +1460,11 @@ spec:
                     description: 'The state of the restore: Loading, Complete, or
                       Skipped if the cluster found data of its own in its volumes.'
                     type: string
+                  usesServer:
+                    description: |-
+                      Whether the Job runs a server of the cluster's image to read the data, which has a type that the operator
+                      does not know.
+                    type: boolean
                 required:
                 - state
                 type: object

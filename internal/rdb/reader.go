@@ -24,8 +24,8 @@ const signatureLength = 9
 
 // The opcodes, which are the bytes that begin a record other than a key.
 const (
-	// firstOp divides value types, which count up from 0, from opcodes, which count down from 255.
-	firstOp = 128
+	// opRAMIdle comes before each key in the files of Redis Enterprise with flash storage.
+	opRAMIdle = 107
 
 	opSlotImport   = 243
 	opSlotInfo     = 244
@@ -116,10 +116,12 @@ func (r *Reader) Next() (Entry, error) {
 			if skipped {
 				continue
 			}
-			if op < firstOp { // no key follows an unknown opcode, which readPayload reports
-				entry.Database = r.database
-				entry.Key = r.text()
+			if !r.knowsType(op) { // it may be an opcode too, which no key follows
+				r.fail(fmt.Errorf("%w: RDB version %d has a record of type %d", ErrUnknownFormat, r.Version, op))
+				return Entry{}, r.err
 			}
+			entry.Database = r.database
+			entry.Key = r.text()
 			entry.Payload = r.readPayload(op)
 			return entry, r.err
 		}
@@ -161,7 +163,7 @@ func (r *Reader) skipMetadata(op byte) bool {
 		r.skip("ss")
 	case opResize:
 		r.skip("nn")
-	case opIdle:
+	case opIdle, opRAMIdle:
 		r.skip("n")
 	case opFrequency:
 		r.skip("1")
@@ -186,11 +188,8 @@ func (r *Reader) skipMetadata(op byte) bool {
 func (r *Reader) readPayload(valueType byte) string {
 	r.flushTaken()
 	r.discarding = r.SkipValues
-	isKnown := r.skipValue(valueType)
+	r.skipValue(valueType)
 	r.discarding = false
-	if !isKnown {
-		r.fail(fmt.Errorf("%w: RDB version %d has a value of type %d", ErrUnknownFormat, r.Version, valueType))
-	}
 	if r.SkipValues {
 		return ""
 	}

@@ -52,6 +52,10 @@ var rareForms = []struct{ file, want string }{
 		want: `[0 aaaaaaaaaaaa 0 "\x00\x00" 0  0 ""code]`,
 	},
 	{
+		file: "REDIS0012\x6b\x40\x43\x00\x01k\x01v" + unchecked,
+		want: `[0 k 0 "\x00\x01v"]`,
+	},
+	{
 		file: "VALKEY080\xf3\x01j\x01\x00\x05\xf4\x01\x01\x00\x16\x01h\x01\x01f\x01v12345678" + unchecked,
 		want: `[0 h 0 "\x16\x01\x01f\x01v12345678"]`,
 	},
@@ -76,12 +80,26 @@ func TestRefusesWhatItCannotSplit(t *testing.T) {
 		"*2\r\n$6\r\nSELECT":                                ErrDamaged,
 		"REDIS0013\x63\x01k\x00" + unchecked:                ErrUnknownFormat,
 		"REDIS0013\xf0\x3f" + unchecked:                     ErrUnknownFormat,
+		"REDIS0012\x6c\x40\x43" + unchecked:                 ErrUnknownFormat,
+		"REDIS0013\xf3\x01" + unchecked:                     ErrUnknownFormat,
 		"VALKEY081\x17\x01k\x3f" + unchecked:                ErrUnknownFormat,
 		"REDIS0011\xff12345678":                             ErrDamaged,
 		"REDIS0011\x00\x81\xff\xff\xff\xff\xff\xff\xff\xff": ErrDamaged,
 	} {
 		if _, err := readAll(file); !errors.Is(err, want) {
 			t.Errorf("%q: got %v, want %v", file, err, want)
+		}
+	}
+}
+
+func TestModuleTypeIsNamed(t *testing.T) {
+	for payload, want := range map[string]string{
+		"\x07\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03": "ReJSON-RL",
+		"\x00\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03": "",
+		"\x07\x81\x45": "",
+	} {
+		if got := ModuleType(payload); got != want {
+			t.Errorf("%q: got %q, want %q", payload, got, want)
 		}
 	}
 }
@@ -117,6 +135,7 @@ func FuzzReader(f *testing.F) {
 	}
 	f.Add(string(written))
 	f.Fuzz(func(t *testing.T, file string) {
+		ModuleType(file)
 		entries, err := readAll(file)
 		if r, headerErr := NewReader(strings.NewReader(file)); headerErr == nil {
 			if checked := r.Check(); (checked == nil) != (err == nil) {

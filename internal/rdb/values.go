@@ -40,15 +40,30 @@ func (d *decoder) each(readItem func()) {
 // skipList reads a count, and skips so many items of a layout.
 func (d *decoder) skipList(item layout) { d.each(func() { d.skip(item) }) }
 
-// skipValue reads past a value, and reports whether its type is known.
-func (d *decoder) skipValue(valueType byte) bool {
-	const valkeyHashWithExpiry = 22
-	if d.valkey && valueType >= valkeyHashWithExpiry { // from this type on, Valkey and Redis differ
-		if valueType != valkeyHashWithExpiry {
-			return false
-		}
+const (
+	moduleType = 7
+	// valkeyHashWithExpiry is the first type whose number means another one in Redis.
+	valkeyHashWithExpiry = 22
+)
+
+// knowsType reports whether skipValue can find the end of a value of that type.
+func (d *decoder) knowsType(valueType byte) bool {
+	const earlyModuleType, neverUsed, newestRedisType = 6, 8, 27
+	switch {
+	case valueType == earlyModuleType || valueType == neverUsed:
+		return false
+	case d.valkey:
+		return valueType <= valkeyHashWithExpiry
+	default:
+		return valueType <= newestRedisType
+	}
+}
+
+// skipValue reads past a value of a known type.
+func (d *decoder) skipValue(valueType byte) {
+	if d.valkey && valueType == valkeyHashWithExpiry {
 		d.skipList("ss8")
-		return true
+		return
 	}
 	switch valueType {
 	case 0, 9, 10, 11, 12, 13, 16, 17, 20, 23: // a string, or a collection that is packed into one
@@ -61,7 +76,7 @@ func (d *decoder) skipValue(valueType byte) bool {
 		d.skipList("ss")
 	case 5: // a sorted set
 		d.skipList("s8")
-	case 7: // a module's type
+	case moduleType:
 		d.skipModule()
 	case 15: // a stream, as are 19 and 21
 		d.skipStream(streamLayout{counters: "nnn", group: "snn", consumer: "s8"})
@@ -86,10 +101,7 @@ func (d *decoder) skipValue(valueType byte) bool {
 			d.skipList("snn")
 		})
 		d.skip("nn")
-	default:
-		return false
 	}
-	return true
 }
 
 // streamLayout holds what differs between the versions of the stream type.

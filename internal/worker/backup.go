@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"io"
 	"path"
@@ -103,15 +102,10 @@ func (s *shardFile) copy(file io.Writer, snapshot io.ReadCloser) error {
 		return hash.Write(p)
 	})
 
-	// Whatever the RDB reader consumes goes to the file as well. The rest is copied below.
+	// The RDB reader reads only the version. What it consumes goes to the file as well, and the rest is copied below.
 	entries, err := rdb.NewReader(io.TeeReader(snapshot, fileAndHash))
 	if err != nil {
 		return sourceFailure(err)
-	}
-	if !entries.KnowsAllTypes() {
-		if err := checkRestorable(entries, s.Engine); err != nil {
-			return err
-		}
 	}
 	if _, err := io.CopyBuffer(fileAndHash, snapshot, make([]byte, copyBufferBytes)); err != nil {
 		return sourceFailure(err)
@@ -119,14 +113,4 @@ func (s *shardFile) copy(file io.Writer, snapshot io.ReadCloser) error {
 	s.RDBVersion = entries.Version
 	s.SHA256 = hex.EncodeToString(hash.Sum(nil))
 	return nil
-}
-
-// checkRestorable parses a whole snapshot, because a backup that could not be restored must not pass for complete.
-func checkRestorable(entries *rdb.Reader, engine string) error {
-	err := entries.Check()
-	if errors.Is(err, rdb.ErrDamaged) || errors.Is(err, rdb.ErrUnknownFormat) {
-		err = fmt.Errorf("this operator could not restore what %s wrote: %w", engine, err)
-		return overrideReason(workerapi.FormatTooNew, err)
-	}
-	return sourceFailure(err)
 }

@@ -2,10 +2,22 @@ package worker
 
 import (
 	"errors"
+	"io"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 )
+
+func TestBackupTakesTypesThatItDoesNotKnow(t *testing.T) {
+	for _, snapshot := range []string{"REDIS0015\xf2templates", "REDIS0014\x1c\x01k an array", "VALKEY081\x17\x01k"} {
+		var stored strings.Builder
+		err := new(shardFile).copy(&stored, io.NopCloser(strings.NewReader(snapshot)))
+		if err != nil || stored.String() != snapshot {
+			t.Errorf("%q was stored as %q: %v", snapshot, stored.String(), err)
+		}
+	}
+}
 
 func TestFailedFirstWriteFailsTheCopy(t *testing.T) {
 	snapshot, err := os.Open("testdata/format-1/shard-0.rdb")

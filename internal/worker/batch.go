@@ -3,6 +3,7 @@ package worker
 import (
 	"context"
 	"fmt"
+	"io"
 	"strconv"
 
 	"golang.org/x/sync/errgroup"
@@ -27,40 +28,45 @@ type batch struct {
 	target   *target
 	commands map[*redisadmin.Node][]resp.Command
 	bytes    int
-	// file is the reader from which the entries come. It is nil before the first entry.
-	file *rdb.Reader
+	// sourceSlots are the slots that the entries' source owned, and version is its RDB version.
+	sourceSlots redisadmin.SlotSet
+	version     int
 	// oversizedKey is a key of the batch whose value is over defaultValueLimit, or "".
 	oversizedKey string
 }
 
 // load writes each of a source's keys to the primary of its slot, and the source's functions to every primary.
 func (t *target) load(ctx context.Context, s source) error {
-	b := &batch{target: t, commands: map[*redisadmin.Node][]resp.Command{}}
-	err := s.read(ctx, func(e rdb.Entry, file *rdb.Reader) error {
-		b.file = file
-		b.add(e, s.slots)
-		if b.bytes < batchBytes {
-			return nil
+	return s.read(ctx, func(file io.Reader) error {
+		entries, err := rdb.NewReader(file)
+		if err != nil {
+			return err
 		}
+		b := t.newBatch(s, entries.Version)
+		if err := readEntries(ctx, entries, func(e rdb.Entry) error { return b.add(ctx, e) }); err != nil {
+			return err
+		}
+		t.noteModuleData(entries)
 		return b.flush(ctx)
 	})
-	if err != nil {
-		return err
-	}
-	if b.file != nil && b.file.HasModuleData {
-		t.skippedModuleData.Store(true)
-	}
-	return b.flush(ctx)
 }
 
-// add queues the commands for an entry. sourceSlots are the slots that the entry's source owned.
-func (b *batch) add(e rdb.Entry, sourceSlots redisadmin.SlotSet) {
+func (t *target) newBatch(s source, version int) *batch {
+	return &batch{target: t, commands: map[*redisadmin.Node][]resp.Command{}, sourceSlots: s.slots, version: version}
+}
+
+// add queues the commands for an entry, and sends the batch if that fills it.
+func (b *batch) add(ctx context.Context, e rdb.Entry) error {
 	b.bytes += len(e.Library) + len(e.Key) + len(e.Payload) + commandOverhead
 	if e.Payload == "" {
 		b.addLibrary(e.Library)
 	} else {
-		b.addKey(e, sourceSlots)
+		b.addKey(e)
 	}
+	if b.bytes < batchBytes {
+		return nil
+	}
+	return b.flush(ctx)
 }
 
 func (b *batch) addLibrary(code string) {
@@ -70,13 +76,13 @@ func (b *batch) addLibrary(code string) {
 	}
 }
 
-func (b *batch) addKey(e rdb.Entry, sourceSlots redisadmin.SlotSet) {
+func (b *batch) addKey(e rdb.Entry) {
 	if len(e.Payload) > defaultValueLimit {
 		b.oversizedKey = e.Key
 	}
 	slot := redisadmin.KeySlot(e.Key)
 	command := resp.Command{"RESTORE", e.Key, strconv.FormatInt(e.ExpiresAt, 10), e.Payload, "ABSTTL", "REPLACE"}
-	if !sourceSlots.Contains(slot) {
+	if !b.sourceSlots.Contains(slot) {
 		// An interrupted slot migration left the key in this source. It is sent without REPLACE, so that the copy
 		// from the shard that owned the slot wins.
 		command = command[:len(command)-1]
@@ -96,7 +102,7 @@ func (b *batch) flush(ctx context.Context) error {
 	clear(b.commands)
 	reason := reasonOf(err)
 	if reason == workerapi.FormatTooNew {
-		return fmt.Errorf("it has RDB version %d, and %w", b.file.Version, err)
+		return formatFailure(b.target.primaries[0].Info.Engine, b.version)
 	}
 	if reason == workerapi.TargetFailed && b.oversizedKey != "" {
 		const advice = "raise proto-max-bulk-len and client-query-buffer-limit in config"

@@ -67,8 +67,9 @@ func TestOnServerRestoreThatDoesNotFitFails(t *testing.T) {
 	source := servers.Start(t, "--repl-diskless-sync-delay", "0")
 	target := formedCluster(t, 1, 0)
 	source.Must("EVAL", "for i = 1, 2000 do redis.call('SET', i, string.rep('v', 10000)) end return 1", "0")
+	target.Shards[0][0].Must("CONFIG", "SET", "maxmemory", "12mb")
 	for _, policy := range []string{"noeviction", "allkeys-lru"} {
-		target.Shards[0][0].Must("CONFIG", "SET", "maxmemory", "12mb", "maxmemory-policy", policy)
+		target.Shards[0][0].Must("CONFIG", "SET", "maxmemory-policy", policy)
 		w := target.NewWorker(t, restoreFromServer(source.Addr))
 		wantFailure(t, w, workerapi.InsufficientMemory, "maxmemory of 12.0 MiB")
 	}
@@ -76,7 +77,7 @@ func TestOnServerRestoreThatDoesNotFitFails(t *testing.T) {
 
 func TestOnServerTargetThatRestartsFailsTheRestore(t *testing.T) {
 	t.Parallel()
-	source := servers.Start(t, "--repl-diskless-sync-delay", "600")
+	source := servers.Start(t, "--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "600")
 	target := formedCluster(t, 1, 0)
 	must(t, witness.StoreVariety(t.Context(), source.Client))
 	task := restoreFromServer(source.Addr)
@@ -128,7 +129,8 @@ func TestOnServerFailedBackupLeavesNothing(t *testing.T) {
 
 	// Shard 1 sends its snapshot slowly. Once the file of shard 0 is stored, the server of shard 1 is killed.
 	slow := source.Shards[1][0]
-	slow.Must("CONFIG", "SET", "rdb-key-save-delay", "200000", "rdbcompression", "no")
+	slow.Must("CONFIG", "SET", "rdb-key-save-delay", "200000")
+	slow.Must("CONFIG", "SET", "rdbcompression", "no")
 	killed := make(chan error)
 	go func() {
 		err := witness.Await(t.Context(), time.Minute, func() error {

@@ -49,6 +49,9 @@ func (w *Worker) loadFromStore(ctx context.Context, t *target) error {
 	if err != nil {
 		return err
 	}
+	if w.UsesServer {
+		return w.loadWithServer(ctx, t, sources, 1)
+	}
 	// Every file is verified before any is loaded, because a server that is sent a damaged value can crash.
 	if err := forEachSource(ctx, sources, parallelFiles, verifySource); err != nil {
 		return err
@@ -66,6 +69,9 @@ func (w *Worker) loadFromServer(ctx context.Context, t *target) error {
 	sources, err := liveSources(ctx, admin, w.Server.Address)
 	if err != nil {
 		return err
+	}
+	if w.UsesServer {
+		return w.loadWithServer(ctx, t, sources, len(sources))
 	}
 	return forEachSource(ctx, sources, len(sources), t.load)
 }

@@ -183,6 +183,10 @@ func TestOnServerFormat1Restores(t *testing.T) {
 	target := formedCluster(t, 2, 0)
 	w := target.NewWorker(t, restoreFromVolume("old"))
 	must(t, os.CopyFS(folderOf(w), os.DirFS("testdata/format-1")))
+	if !servers.Engine(t).AtLeast(7, 0) { // which wrote it
+		wantFailure(t, w, workerapi.FormatTooNew, "it has RDB version 10, and redis-6.2")
+		return
+	}
 	succeed(t, w)
 	text, err := os.ReadFile("testdata/format-1.json")
 	must(t, err)

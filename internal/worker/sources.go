@@ -100,21 +100,30 @@ func forEachSource(ctx context.Context, sources []source, atOnce int, work func(
 	return group.Wait()
 }
 
-// entryHandler is given each entry of an RDB file, with the reader that it came from.
-type entryHandler func(rdb.Entry, *rdb.Reader) error
+// entryHandler is given each entry of an RDB file.
+type entryHandler func(rdb.Entry) error
 
 // verifySource reads a source to its end, in constant memory, and fails if it is damaged or cannot be restored.
-func verifySource(ctx context.Context, s source) error { return s.read(ctx, nil) }
+func verifySource(ctx context.Context, s source) error {
+	return s.read(ctx, func(file io.Reader) error {
+		entries, err := rdb.NewReader(file)
+		if err != nil {
+			return err
+		}
+		entries.SkipValues = true
+		return readEntries(ctx, entries, func(rdb.Entry) error { return nil })
+	})
+}
 
-// read passes every entry to a handler. If the handler is nil, it skips the values and only checks the file.
-func (s source) read(ctx context.Context, handle entryHandler) error {
+// read opens the source for use, and then checks its SHA-256.
+func (s source) read(ctx context.Context, use func(io.Reader) error) error {
 	file, err := s.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	hash := sha256.New()
-	readErr := readEntries(ctx, io.TeeReader(file, hash), handle)
+	readErr := use(io.TeeReader(file, hash))
 
 	// An altered file can pass for a good one, for one in a newer format, or for one with other databases.
 	// In those cases the SHA-256 decides.
@@ -132,12 +141,7 @@ func (s source) read(ctx context.Context, handle entryHandler) error {
 	return readErr
 }
 
-func readEntries(ctx context.Context, file io.Reader, handle entryHandler) error {
-	entries, err := rdb.NewReader(file)
-	if err != nil {
-		return err
-	}
-	entries.SkipValues = handle == nil
+func readEntries(ctx context.Context, entries *rdb.Reader, handle entryHandler) error {
 	for ctx.Err() == nil {
 		entry, err := entries.Next()
 		if err == io.EOF { //nolint:errorlint // a wrapped io.EOF is a connection that broke
@@ -149,10 +153,7 @@ func readEntries(ctx context.Context, file io.Reader, handle entryHandler) error
 		if entry.Database != 0 {
 			return otherDatabasesFailure("it", fmt.Sprint("db", entry.Database))
 		}
-		if handle == nil {
-			continue
-		}
-		if err := handle(entry, entries); err != nil {
+		if err := handle(entry); err != nil {
 			return err
 		}
 	}

@@ -2,13 +2,10 @@ package worker
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 
-	"github.com/slotkeeper/slotkeeper/internal/words"
-	"github.com/slotkeeper/slotkeeper/internal/workerapi"
+	"github.com/slotkeeper/slotkeeper/internal/rdb"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -38,6 +35,13 @@ func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node) *target {
 	return t
 }
 
+// noteModuleData records whether a file, as far as it has been read, had data that modules keep outside keys.
+func (t *target) noteModuleData(entries *rdb.Reader) {
+	if entries.HasModuleData {
+		t.skippedModuleData.Store(true)
+	}
+}
+
 // flushAll removes the keys and functions that an earlier attempt has left.
 func (t *target) flushAll(ctx context.Context) error {
 	for _, primary := range t.primaries {
@@ -60,23 +64,15 @@ func (t *target) send(ctx context.Context, primary *redisadmin.Node, commands []
 	if err != nil {
 		return writeFailure(primary, err)
 	}
-	keyExists := func(reply resp.Value) bool { return resp.ErrorCode(reply.Err()) == "BUSYKEY" }
-	if err := resp.FirstError(slices.DeleteFunc(replies, keyExists)); err != nil {
-		return writeFailure(primary, err)
+	for i, reply := range replies {
+		err := reply.Err()
+		switch {
+		case err == nil || resp.ErrorCode(err) == "BUSYKEY":
+		case commands[i][0] == "RESTORE" && strings.Contains(err.Error(), "Bad data format"):
+			return valueFailure(primary.Info.Engine, commands[i][1], commands[i][3])
+		default:
+			return writeFailure(primary, err)
+		}
 	}
 	return nil
-}
-
-// writeFailure explains an error from writing to a primary, and gives it a reason.
-func writeFailure(primary *redisadmin.Node, err error) error {
-	switch {
-	case resp.ErrorCode(err) == "OOM":
-		return memoryFailure(primary)
-	case strings.Contains(err.Error(), "payload version") || strings.Contains(err.Error(), "unknown command"):
-		err = fmt.Errorf("%s cannot read it: use an image as new as the source's", primary.Info.Engine)
-		return withReason(workerapi.FormatTooNew, err)
-	default:
-		err = fmt.Errorf("write to the primary of %s: %w", words.Slots(primary.Self.Slots), err)
-		return withReason(workerapi.TargetFailed, err)
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/rdb"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -68,6 +69,10 @@ func (w *Worker) run(ctx context.Context) workerapi.Result {
 		return workerapi.Result{Reason: workerapi.JobFailed, Message: "the Job's pod was stopped"}
 	default:
 		// 600 characters fit in the 4 KiB of a termination message, however many of them JSON has to escape.
-		return workerapi.Result{Reason: reasonOf(err), Message: fmt.Sprintf("%.600s", err)}
+		return workerapi.Result{
+			Reason:      reasonOf(err),
+			Message:     fmt.Sprintf("%.600s", err),
+			NeedsServer: errors.Is(err, rdb.ErrUnknownFormat),
+		}
 	}
 }

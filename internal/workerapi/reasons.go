@@ -17,6 +17,8 @@ const (
 	BackupDamaged Reason = "BackupDamaged"
 	// FormatTooNew means that this operator, or the cluster's image, cannot read the data.
 	FormatTooNew Reason = "FormatTooNew"
+	// ModuleMissing means that the data needs a module that the cluster does not load.
+	ModuleMissing Reason = "ModuleMissing"
 	// OtherDatabases means that the source has keys outside database 0.
 	OtherDatabases Reason = "OtherDatabases"
 	// SourceFailed is a failure of a server that is being copied.

@@ -13,7 +13,7 @@ const (
 	Root = "/var/slotkeeper"
 	// StorageDir is where the PersistentVolumeClaim with the backups is mounted.
 	StorageDir = "storage"
-	// SpoolDir holds each part of an upload until it is sent.
+	// SpoolDir holds each part of an upload until it is sent, and the file that a server is to read.
 	SpoolDir = "spool"
 	// SecretDir holds the credentials of the store or the outside server.
 	SecretDir = "secret"
@@ -57,6 +57,10 @@ type Task struct {
 	Server  *v1.Server  `json:"server,omitempty"`
 	// Snapshots is whether the cluster keeps its data in RDB snapshots alone, and so must save after a restore.
 	Snapshots bool `json:"snapshots,omitempty"`
+	// UsesServer is whether a restore has a server read the data. The pod then runs the cluster's image, and
+	// BundledModules is whether that server loads the image's modules.
+	UsesServer     bool `json:"usesServer,omitempty"`
+	BundledModules bool `json:"bundledModules,omitempty"`
 }
 
 // Result is what came of a Task.
@@ -64,6 +68,8 @@ type Result struct {
 	// Reason is empty if the task has succeeded.
 	Reason  Reason `json:"reason,omitempty"`
 	Message string `json:"message,omitempty"`
+	// NeedsServer is whether a restore has failed on data that a server may be able to read: see Task.UsesServer.
+	NeedsServer bool `json:"needsServer,omitempty"`
 
 	Keys    int64         `json:"keys"`
 	Bytes   int64         `json:"bytes"`

@@ -18,7 +18,11 @@ import (
 
 // loading returns a copy of the status of a restore that is under way.
 func loading(rc *v1.RedisCluster) *v1.RestoreStatus {
-	return cmp.Or(rc.Status.Restore.DeepCopy(), &v1.RestoreStatus{State: v1.RestoreLoading})
+	status := cmp.Or(rc.Status.Restore.DeepCopy(), &v1.RestoreStatus{State: v1.RestoreLoading})
+	if status.Failure != nil && status.Failure.Generation != rc.Generation {
+		status.UsesServer = false // the spec has been edited, and may name other data
+	}
+	return status
 }
 
 // start creates the Job once there is something to restore from.
@@ -32,6 +36,10 @@ func start(in Input) Decision {
 		Path:      spec.Path,
 		Server:    spec.Server,
 		Snapshots: rc.Spec.Persistence.Mode == v1.PersistenceRDB,
+	}
+	if loading(rc).UsesServer {
+		task.UsesServer = true
+		task.BundledModules = rc.Spec.Modules == v1.ModulesBundled
 	}
 	if spec.BackupName != "" {
 		if in.Source == nil || !in.Source.IsComplete() {
@@ -79,12 +87,19 @@ func followJob(in Input) Decision {
 	switch {
 	case in.Job.DeletionTimestamp != nil || !isForThisSpec:
 		d.RemoveJob = true
+		d.Status.UsesServer = d.Status.UsesServer && isForThisSpec
 	case in.JobErr != nil:
 		d.Problem = in.JobErr
 	case result == nil && in.JobState.Obstacle != "":
 		cause := fmt.Errorf("the pod of Job %s: %s", in.Job.Name, in.JobState.Obstacle)
 		d.Problem = plan.Refuse(plan.PodFailing, cause)
 	case result == nil: // it is still running
+	case result.NeedsServer && !resources.RunsServer(in.Job):
+		d.RemoveJob = true
+		d.Status.UsesServer = true
+		d.Status.Failure = nil
+		message := "a server of the cluster's image will read the data, as the operator cannot: " + result.Message
+		d.Events = []plan.Event{{Reason: Restoring, Message: message}}
 	case result.Reason != "":
 		d.RemoveJob = true
 		d.Status.Failure = failureOf(in, result)
@@ -93,6 +108,7 @@ func followJob(in Input) Decision {
 		d.Status = &v1.RestoreStatus{
 			State:       v1.RestoreComplete,
 			Keys:        result.Keys,
+			UsesServer:  resources.RunsServer(in.Job),
 			CompletedAt: new(metav1.NewTime(in.Now)),
 		}
 		d.Events = completionEvents(result)

@@ -65,6 +65,9 @@ func summary(d Decision) string {
 	if d.Status != nil && d.Status.Failure != nil {
 		parts = append(parts, fmt.Sprint("failure ", d.Status.Failure.Attempts))
 	}
+	if d.Status != nil && d.Status.UsesServer && (d.Start == nil || d.Start.UsesServer) {
+		parts = append(parts, "with a server")
+	}
 	if d.Problem != nil {
 		parts = append(parts, string(plan.RefusalReason(d.Problem)))
 	}
@@ -97,9 +100,14 @@ func TestRestoreTakesOneStepAtATime(t *testing.T) {
 		}
 	}
 	var (
-		running     = jobIs(plan.JobState{})
-		succeeded   = jobIs(plan.JobState{Result: &workerapi.Result{}})
-		failed      = jobIs(plan.JobState{Result: &workerapi.Result{Reason: workerapi.BackupDamaged}})
+		running    = jobIs(plan.JobState{})
+		succeeded  = jobIs(plan.JobState{Result: &workerapi.Result{}})
+		failed     = jobIs(plan.JobState{Result: &workerapi.Result{Reason: workerapi.BackupDamaged}})
+		unreadable = jobIs(plan.JobState{Result: &workerapi.Result{Reason: workerapi.FormatTooNew, NeedsServer: true}})
+		usesServer = func(in *Input) {
+			in.Cluster.Status.Restore = loading(in.Cluster)
+			in.Cluster.Status.Restore.UsesServer = true
+		}
 		hasKeys     = func(in *Input) { in.HasKeys = true }
 		hasClients  = func(in *Input) { in.AwaitsData = false }
 		dropRestore = func(in *Input) { in.Cluster.Spec.Restore = nil }
@@ -128,9 +136,14 @@ func TestRestoreTakesOneStepAtATime(t *testing.T) {
 		"it is too soon to try again":  {edits{failedOnce(time.Second)}, "Loading, failure 1"},
 		"it is time to try again":      {edits{failedOnce(0)}, "start from path, Loading, failure 1"},
 		"the spec has been corrected":  {edits{failedOnce(time.Hour), editSpec}, "start from path, Loading, failure 1"},
-		"it has worked":                {edits{succeeded}, "unmark the claims, Complete"},
-		"clients are in":               {edits{succeeded, hasClients}, "remove the Job"},
-		"the spec has dropped it":      {edits{running, dropRestore}, "InvalidSpec"},
+		"it meets an unknown type":     {edits{unreadable}, "remove the Job, Loading, with a server"},
+		"it starts again for that":     {edits{usesServer}, "start from path, Loading, with a server"},
+		"other data may need none": {
+			edits{failedOnce(0), usesServer, editSpec}, "start from path, Loading, failure 1",
+		},
+		"it has worked":           {edits{succeeded}, "unmark the claims, Complete"},
+		"clients are in":          {edits{succeeded, hasClients}, "remove the Job"},
+		"the spec has dropped it": {edits{running, dropRestore}, "InvalidSpec"},
 	} {
 		in := Input{Cluster: restoringCluster(), AwaitsData: true, IsReady: true, Now: now}
 		backupIs(v1.ConditionComplete)(&in)
