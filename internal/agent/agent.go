@@ -29,6 +29,8 @@ type Options struct {
 	MemoryLimit int64
 	// Grace is the time between SIGTERM and SIGKILL.
 	Grace time.Duration
+	// BundledModules is whether the server loads the modules that its image ships.
+	BundledModules bool
 }
 
 // agent holds what outlasts a run of the server. It gives each of its parts only what that part needs.
@@ -38,6 +40,7 @@ type agent struct {
 	// password is that of the agent's own ACL user, which nobody else needs to know.
 	password string
 	local    localClient
+	peers    *peers
 	shared   *sharedState
 	relay    *relay
 	repairer *repairer
@@ -50,6 +53,7 @@ func newAgent(pod Options) *agent {
 		dir:      agentapi.DataDir,
 		password: password,
 		local:    newLocalClient(password),
+		peers:    &peers{},
 		shared:   &sharedState{},
 		relay:    &relay{},
 		repairer: &repairer{dir: agentapi.DataDir},
@@ -71,6 +75,8 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer stopServing()
+	stopKeeping := a.peers.keepConnected(ctx, a.shared, options.PodIP)
+	defer stopKeeping()
 	a.keepServerRunning(ctx)
 	return nil
 }
@@ -118,21 +124,22 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	guard := startGuard{dir: a.dir, shared: a.shared, settings: settings}
+	guard := startGuard{dir: a.dir, peers: a.peers, shared: a.shared, settings: settings}
 	table, err := guard.awaitSafeStart(ctx)
 	if err != nil {
 		return false, err
 	}
-	engine, err := findEngine(ctx)
+	launcher, err := newLauncher(ctx, a.pod, settings, a.dir)
 	if err != nil {
 		return false, err
 	}
-	configurator := a.newConfigurator(engine)
+	warn("correct nodes.conf", a.dir.CorrectNodesConf(launcher.Engine))
+	configurator := a.newConfigurator(launcher)
 	config, err := configurator.startupConfig(ctx, table)
 	if err != nil {
 		return false, err
 	}
-	server, err := engine.start(config, os.Stdout)
+	server, err := launcher.start(config, os.Stdout)
 	if err != nil {
 		return false, err
 	}
@@ -148,13 +155,13 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	case err != nil:
 		return false, err
 	case !w.hasAnswered && ctx.Err() == nil:
-		return false, a.repairer.afterFailedStart(ctx, engine.Product, server)
+		return false, a.repairer.afterFailedStart(ctx, launcher.Product, server)
 	default:
 		return w.hasAnswered, server.failure()
 	}
 }
 
-func (a *agent) newConfigurator(engine engine) *configurator {
+func (a *agent) newConfigurator(launcher launcher) *configurator {
 	return &configurator{
 		pod:           a.pod,
 		dir:           a.dir,
@@ -162,7 +169,7 @@ func (a *agent) newConfigurator(engine engine) *configurator {
 		shared:        a.shared,
 		relay:         a.relay,
 		agentPassword: a.password,
-		engine:        engine,
+		launcher:      launcher,
 	}
 }
 
@@ -171,12 +178,15 @@ func (a *agent) newWatcher(server *process, configurator *configurator) *watcher
 		pod:          a.pod,
 		dir:          a.dir,
 		local:        a.local,
+		peers:        a.peers,
 		shared:       a.shared,
 		server:       server,
 		configurator: configurator,
 		recorder:     a.dir.NewRecorder(),
-		scripts:      scriptGuard{dir: a.dir, local: a.local, shared: a.shared, server: server},
-		disk:         diskGuard{podIP: a.pod.PodIP, dir: a.dir, local: a.local, shared: a.shared, server: server},
+		scripts:      scriptGuard{dir: a.dir, local: a.local, peers: a.peers, shared: a.shared, server: server},
+		disk: diskGuard{
+			podIP: a.pod.PodIP, dir: a.dir, local: a.local, peers: a.peers, shared: a.shared, server: server,
+		},
 	}
 }
 

@@ -23,14 +23,16 @@ func yesNo(yes bool) string {
 
 // defaultConfig returns the settings in which we depart from the engine, and that users may override.
 func defaultConfig(mode v1.PersistenceMode, memoryLimit int64) redisconf.Config {
-	config := redisconf.Config{
+	config := aclDefaults().With(redisconf.Config{
 		"save": word(""),
 		// One shard's trouble should not stop the others.
 		"cluster-require-full-coverage": word("no"),
-		"repl-diskless-sync-delay":      word("0"),
+		// Redis 6.2 would write dump.rdb for every full sync and every backup.
+		"repl-diskless-sync":       word("yes"),
+		"repl-diskless-sync-delay": word("0"),
 		// The server would cut the AOF itself, even at a damaged length in its middle. The agent keeps the rest.
 		"aof-load-truncated": word("no"),
-	}
+	})
 	if mode == v1.PersistenceRDB {
 		config["save"] = redisconf.Value{{"3600", "1"}, {"300", "100"}, {"60", "10000"}}
 	}
@@ -56,7 +58,7 @@ func fixedConfig(settings agentapi.Settings, pod Options, engine redisadmin.Engi
 		config["tls-auth-clients"] = word(yesNo(settings.TLS.RequireClientCertificates))
 		announcePortSetting = "cluster-announce-tls-port"
 	}
-	if !engine.AtLeast(7, 0) {
+	if !engine.KnowsHostnames() {
 		return config
 	}
 	// Only clients use a host name, so the cluster bus and replication stay on the pods' own addresses.

@@ -37,7 +37,7 @@ type configurator struct {
 	shared        *sharedState
 	relay         *relay
 	agentPassword string
-	engine        engine
+	launcher      launcher
 
 	// settings are the latest that were read, and trial is what a scratch server made of them.
 	settings agentapi.Settings
@@ -70,8 +70,8 @@ func (c *configurator) startupConfig(ctx context.Context, table *redisadmin.Tabl
 	c.minReplicas.inForce = minReplicasIn(c.trial.values)
 	config := defaultConfig(c.settings.Persistence, c.pod.MemoryLimit).
 		With(c.trial.accepted).
-		With(fixedConfig(c.settings, c.pod, c.engine.Engine)).
-		With(portsAndFilesConfig(c.settings, c.dir, c.engine.Engine))
+		With(fixedConfig(c.settings, c.pod, c.launcher.Engine)).
+		With(portsAndFilesConfig(c.settings, c.dir, c.launcher.Engine))
 	c.isNewNode = table == nil
 	if c.isNewNode {
 		config[nodeTimeoutSetting] = word(inMilliseconds(newNodeTimeout))
@@ -97,7 +97,7 @@ func (c *configurator) refreshSettings(ctx context.Context) (changed bool, err e
 	if err != nil || settings.Revision == c.settings.Revision {
 		return false, err
 	}
-	scratch := scratchServers{engine: c.engine, folder: agentapi.RunDir}
+	scratch := scratchServers{launcher: c.launcher, folder: agentapi.RunDir}
 	earlier := c.dir.Accepted()
 	base := trialBaseConfig(settings, c.pod.MemoryLimit, agentapi.MountDir)
 	trial, err := scratch.tryConfig(ctx, base, settings.Config, earlier.Config)
@@ -108,14 +108,14 @@ func (c *configurator) refreshSettings(ctx context.Context) (changed bool, err e
 		return false, err
 	}
 	warn("record the accepted settings", c.dir.RecordAccepted(trial.record()))
-	if len(settings.Announce.Endpoints) > 0 && !c.engine.AtLeast(7, 0) {
-		trial.rejected = append(trial.rejected, "expose: it needs Redis 7.0 or later, or Valkey")
+	if err := c.launcher.modulesErr; err != nil {
+		trial.rejected = append(trial.rejected, "modules: "+err.Error())
 	}
 	// The port must be open before it is announced, because replicas then dial it.
 	if err := c.relay.open(ctx, settings.Announce.Of(c.pod.PodName).Port); err != nil {
 		return false, err
 	}
-	c.users.setWanted(trial.users, settings, c.pod.Shard, c.agentPassword)
+	c.users.setWanted(usersFor(c.launcher.Engine, trial.users), settings, c.pod.Shard, c.agentPassword)
 	isBeforeStart := c.settings.Revision == ""
 	c.certificateIsLoaded = isBeforeStart // a server reads its certificate as it starts
 	c.settings = settings
@@ -187,7 +187,7 @@ var unmanaged = regexp.MustCompile(`^(port|bind|unixsocket|dir|pidfile|databases
 func (c *configurator) wantedValues() map[string]string {
 	want := maps.Clone(c.trial.values)
 	maps.DeleteFunc(want, func(name, _ string) bool { return unmanaged.MatchString(name) })
-	for name, value := range fixedConfig(c.settings, c.pod, c.engine.Engine) {
+	for name, value := range fixedConfig(c.settings, c.pod, c.launcher.Engine) {
 		want[name] = value[0][0] // each is a single word
 	}
 	return want

@@ -25,6 +25,7 @@ type diskGuard struct {
 	podIP  string
 	dir    datadir.Dir
 	local  localClient
+	peers  *peers
 	shared *sharedState
 	server *process
 
@@ -127,14 +128,14 @@ func (g *diskGuard) describeProblem(writeErr error, isUnsaved, wasFailing bool) 
 
 // stepDown gives up the role of a primary that refuses writes, if a replica with a working volume can take it.
 func (g *diskGuard) stepDown(ctx context.Context, node *redisadmin.Node, problem string) error {
-	err := handOver(ctx, node, g.podIP, hasWorkingDisk)
+	err := handOver(ctx, g.peers, node, g.podIP, hasWorkingDisk)
 	if errors.Is(err, errNoSuccessor) {
 		return nil
 	}
 	// No key can leave a server that refuses writes, so a migration of its own would block the handover for ever.
 	// Killing the server leads to a takeover instead, which carries the migration on.
 	isStuckMigrating := errors.Is(err, redisadmin.ErrSlotsMoving) && !node.OpenSlots().IsEmpty()
-	mustKill := isStuckMigrating && hasOtherCopy(ctx, g.shared.snapshot().lastNode, g.dir)
+	mustKill := isStuckMigrating && hasOtherCopy(ctx, g.peers, g.shared.snapshot().lastNode, g.dir)
 	// A server that cannot write its new role to nodes.conf ends. That fails the handover, but gives the role up too.
 	if err != nil && !mustKill && !g.server.hasEnded() {
 		return err

@@ -9,7 +9,6 @@ import (
 
 	"github.com/slotkeeper/slotkeeper/internal/agent/startup"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
-	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -24,13 +23,11 @@ func anyReplica(*agentapi.Status) bool { return true }
 func hasWorkingDisk(status *agentapi.Status) bool { return status.Health.Disk == "" }
 
 // handOver gives the role of the pod's own primary to the first replica that is eligible and can take it.
-func handOver(ctx context.Context, self *redisadmin.Node, podIP string, isEligible replicaFilter) error {
-	settings, err := login.ReadSettings()
+func handOver(ctx context.Context, peers *peers, self *redisadmin.Node, podIP string, isEligible replicaFilter) error {
+	admin, err := peers.admin()
 	if err != nil {
 		return err
 	}
-	admin := login.Admin(settings, nil)
-	defer admin.Close()
 	replicas := askReplicas(ctx, admin, &self.Table)
 	failure := errNoSuccessor
 	if hasSlowReplica(replicas, self.Info.Replication.Followers) {

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"slices"
 	"time"
@@ -11,8 +12,13 @@ import (
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
-// replyTimeout is how long the agent waits for a server or another agent to answer.
-const replyTimeout = 700 * time.Millisecond
+const (
+	// replyTimeout is how long the agent waits for a server or another agent to answer.
+	replyTimeout = 700 * time.Millisecond
+	// connectionPatience is how long a reply may take before its connection is given up. At maxclients, a client would
+	// take its place.
+	connectionPatience = 15 * time.Second
+)
 
 // localClient talks to the pod's own server over its Unix socket, as the agent's ACL user.
 type localClient struct{ admin *redisadmin.Admin }
@@ -37,8 +43,25 @@ func (c localClient) do(ctx context.Context, command ...string) (resp.Value, err
 	return c.pool().Do(ctx, command...)
 }
 
+// observe returns when the context ends, but leaves a slow server to answer, so that the connection stays open.
 func (c localClient) observe(ctx context.Context) (*redisadmin.Node, error) {
-	return c.admin.Observe(ctx, "the server", agentapi.Socket)
+	type answer struct {
+		node *redisadmin.Node
+		err  error
+	}
+	answered := make(chan answer, 1)
+	go func() {
+		patient, cancel := context.WithTimeout(context.WithoutCancel(ctx), connectionPatience)
+		defer cancel()
+		node, err := c.admin.Observe(patient, "the server", agentapi.Socket)
+		answered <- answer{node, err}
+	}()
+	select {
+	case a := <-answered:
+		return a.node, a.err
+	case <-ctx.Done():
+		return nil, fmt.Errorf("ask the server: %w", ctx.Err())
+	}
 }
 
 // progress returns how far the server has got with loading, syncing or saving. It is zero if there is no answer.

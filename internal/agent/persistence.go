@@ -30,7 +30,17 @@ func (p *persistenceSwitch) step(
 		_, err = conn.Do(ctx, "CONFIG", "SET", "appendonly", yesNo(wantsAOF))
 		return false, err
 	}
+	if wantsAOF && hasEmptyAOF(info) {
+		if err := dir.PreferEmptyAOF(); err != nil {
+			return false, err
+		}
+	}
 	return !wantsAOF || dir.AOFPath() != "", nil
+}
+
+// hasEmptyAOF reports whether a server has nothing to write to its AOF, and neither sends nor receives an RDB file.
+func hasEmptyAOF(info redisadmin.Info) bool {
+	return info.Keys == 0 && !info.AOF.Failing && !isSavingOrSyncing(info)
 }
 
 func (p *persistenceSwitch) stepToRDB(

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"strings"
 	"sync"
 	"time"
 
@@ -24,15 +23,14 @@ type process struct {
 	oomKillsAtStart string
 }
 
-// start runs a server. The configuration goes through standard input, because it holds a password.
-func (e engine) start(config redisconf.Config, output io.Writer) (*process, error) {
+// start runs a server.
+func (l launcher) start(config redisconf.Config, output io.Writer) (*process, error) {
 	logs, logWriter, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	defer logWriter.Close()
-	cmd := exec.Command(e.path, "-") //nolint:noctx // it must outlive a cancelled context, to stop in order
-	cmd.Stdin = strings.NewReader(config.Render())
+	cmd := l.Command(l.modules.AddTo(config))
 	cmd.Stdout = logWriter
 	cmd.Stderr = logWriter
 	startInOwnGroup(cmd)
@@ -83,7 +81,7 @@ func (p *process) exitReason() string {
 	bestFirst := []*regexp.Regexp{newerFormat, wrongSignature, moduleFailure, tlsFailure, damagedData, anyLine}
 	for _, pattern := range bestFirst {
 		if line := p.log.find(pattern); line != "" {
-			return line
+			return withModuleAdvice(line)
 		}
 	}
 	return p.cmd.ProcessState.String()

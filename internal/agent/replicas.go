@@ -9,7 +9,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agent/startup"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/agentclient"
-	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -68,7 +67,7 @@ func askUntilOneAnswers(
 
 // hasOtherCopy guards invariant 2. It reports whether every write that the server has acknowledged would outlive it.
 // Self is the server's last answer, or nil if it never gave one.
-func hasOtherCopy(ctx context.Context, self *redisadmin.Node, dir datadir.Dir) bool {
+func hasOtherCopy(ctx context.Context, peers *peers, self *redisadmin.Node, dir datadir.Dir) bool {
 	if self == nil {
 		return false
 	}
@@ -78,12 +77,10 @@ func hasOtherCopy(ctx context.Context, self *redisadmin.Node, dir datadir.Dir) b
 	if aof := self.Info.AOF; aof.Enabled && !aof.Failing && dir.AOFPath() != "" {
 		return true
 	}
-	settings, err := login.ReadSettings()
+	admin, err := peers.admin()
 	if err != nil {
 		return false
 	}
-	admin := login.Admin(settings, nil)
-	defer admin.Close()
 	own := self.Info.Replication
 	hasEveryWrite := func(replica startup.Replica) bool {
 		if !replica.Answers() {

@@ -118,7 +118,7 @@ func (s *state) noteReplication(info redisadmin.Info, now time.Time) {
 	s.Problem = ""
 	s.Health.LinkError = ""
 	if isUnlinkedReplica(info) {
-		s.Problem = log.find(syncFailure)
+		s.Problem = withModuleAdvice(log.find(syncFailure))
 		s.Health.LinkError = log.find(linkFailure)
 		s.unlinkedAt = now
 	}

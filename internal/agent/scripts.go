@@ -20,6 +20,7 @@ const killTime = 2 * time.Second
 type scriptGuard struct {
 	dir    datadir.Dir
 	local  localClient
+	peers  *peers
 	shared *sharedState
 	server *process
 
@@ -43,7 +44,7 @@ func (g *scriptGuard) check(ctx context.Context, timeout time.Duration) {
 		g.publish(running, fmt.Sprintf("It is stopped once it has run for %s", timeout))
 		return
 	}
-	if !hasOtherCopy(ctx, g.shared.snapshot().lastNode, g.dir) {
+	if !hasOtherCopy(ctx, g.peers, g.shared.snapshot().lastNode, g.dir) {
 		g.publish(running, "It cannot be killed, and ending the server would lose writes that no replica or "+
 			"append-only file has. To do that, delete the pod")
 		return

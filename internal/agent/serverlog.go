@@ -9,12 +9,14 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/slotkeeper/slotkeeper/internal/engine"
+	"github.com/slotkeeper/slotkeeper/internal/words"
 )
 
 // These patterns match what the engines write in their logs.
 var (
-	linePrefix = regexp.MustCompile(`^\d+:[MSCX] \d+ \w+ \d+ [\d:.]+ . `)
-	anyLine    = regexp.MustCompile(`\S`)
+	anyLine = regexp.MustCompile(`\S`)
 
 	newerFormat = anyOf(
 		`Can't handle RDB format version`,
@@ -79,6 +81,22 @@ var (
 
 func anyOf(patterns ...string) *regexp.Regexp { return regexp.MustCompile(strings.Join(patterns, "|")) }
 
+// missingModule matches a server's words about the data or the command of a module that is not loaded. By convention,
+// only such a command has a dot in its name.
+var missingModule = anyOf(
+	`contains (AUX )?module data`,
+	`Unknown command '\w+\.\w+'`,
+	`'[-+]\w+\.\w+': Unknown command`,
+)
+
+// withModuleAdvice adds how to load a module to a server's message, if that is about a module which is missing.
+func withModuleAdvice(message string) string {
+	if missingModule.MatchString(message) {
+		return message + ". To load the module, " + words.HowToLoadModules
+	}
+	return message
+}
+
 // script is a script or function that has run for longer than busy-reply-threshold.
 type script struct {
 	name    string
@@ -108,7 +126,7 @@ func (t *logTail) follow(log io.Reader, output io.Writer) {
 		// Invariant 8: a server that rejects a line of its configuration repeats it, password and all.
 		if !strings.HasPrefix(line, ">>> ") {
 			_, _ = io.WriteString(output, line) // the log must be read on, or the server would block
-			t.add(linePrefix.ReplaceAllString(strings.TrimSpace(line), ""), time.Now())
+			t.add(engine.LogMessage(line), time.Now())
 		}
 		if err != nil {
 			return

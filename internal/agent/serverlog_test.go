@@ -39,3 +39,18 @@ func FuzzServerLog(f *testing.F) {
 		}
 	})
 }
+
+func TestMessageAboutAMissingModuleSaysHowToLoadIt(t *testing.T) {
+	for message, isAboutModule := range map[string]bool{
+		"The RDB file contains module data I can't load: no matching module type 'ReJSON-RL'":    true,
+		"The RDB file contains AUX module data I can't load: no matching module 'scdtype00'":     true,
+		"Unknown command 'JSON.SET' reading the append only file appendonly.aof.1.incr.aof":      true,
+		"Unknown command 'HPEXPIREAT' reading the append only file appendonly.aof.1.incr.aof":    false,
+		"ERR Error in ACL SETUSER modifier '+json.get': Unknown command or category name in ACL": true,
+		"ERR Error in ACL SETUSER modifier '+gte': Unknown command or category name in ACL":      false,
+	} {
+		if got := withModuleAdvice(message); strings.Contains(got, "spec.modules") != isAboutModule {
+			t.Errorf("got %s", got)
+		}
+	}
+}

@@ -13,7 +13,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agent/datadir"
 	"github.com/slotkeeper/slotkeeper/internal/agent/startup"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
-	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -22,6 +21,7 @@ import (
 // carries the verdict out.
 type startGuard struct {
 	dir      datadir.Dir
+	peers    *peers
 	shared   *sharedState
 	settings agentapi.Settings
 }
@@ -125,8 +125,10 @@ func (g startGuard) awaitVerdict(ctx context.Context, own startup.Assessment) (s
 // consultReplicas asks the replicas at their last addresses, and promotes one if that is the verdict. The verdict that
 // it returns is never TakeOver.
 func (g startGuard) consultReplicas(ctx context.Context, own startup.Assessment) startup.Verdict {
-	admin := login.Admin(g.settings, nil)
-	defer admin.Close()
+	admin, err := g.peers.admin()
+	if err != nil {
+		return startup.Verdict{Action: startup.Hold, Reason: err.Error()}
+	}
 	situation := startup.Situation{
 		Assessment:     own,
 		WantedReplicas: g.settings.Replicas,

@@ -50,7 +50,7 @@ func (w *watcher) stepDown(ctx context.Context) bool {
 		case err == nil && !leads(node):
 			return true
 		case err == nil:
-			err = handOver(ctx, node, w.pod.PodIP, anyReplica)
+			err = handOver(ctx, w.peers, node, w.pod.PodIP, anyReplica)
 			if err == nil {
 				continue
 			}

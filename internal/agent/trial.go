@@ -19,7 +19,7 @@ import (
 // scratchServers tries settings on servers with no data and no network, before the real one sees them. Only a server
 // can say whether a setting is valid, what its default is, and how it is spelt once read.
 type scratchServers struct {
-	engine engine
+	launcher launcher
 	// folder is where each scratch server gets a temporary folder of its own.
 	folder string
 }
@@ -64,7 +64,7 @@ func (s scratchServers) with(
 	defer os.RemoveAll(folder)
 	socket := filepath.Join(folder, "s")
 	isolation := redisconf.Config{"port": word("0"), "unixsocket": word(socket), "dir": word(folder)}
-	server, err := s.engine.start(config.With(isolation), io.Discard)
+	server, err := s.launcher.start(config.With(isolation), io.Discard)
 	if err != nil {
 		return err
 	}
@@ -145,11 +145,11 @@ func (s scratchServers) tryUsers(
 		return nil
 	}
 	// The server runs with the accepted settings, because the rules may name the commands of a module.
-	return s.with(ctx, result.accepted, func(ctx context.Context, conn *resp.Conn) error {
+	return s.with(ctx, aclDefaults().With(result.accepted), func(ctx context.Context, conn *resp.Conn) error {
 		for _, user := range wanted {
 			err := tryRules(ctx, conn, user.Rules)
 			if isErrorReply(err) {
-				result.rejected = append(result.rejected, fmt.Sprintf("user %s: %s", user.Name, err))
+				result.rejected = append(result.rejected, withModuleAdvice(fmt.Sprintf("user %s: %s", user.Name, err)))
 				user.Rules = earlierRules[user.Name]
 				if user.Rules != nil {
 					err = tryRules(ctx, conn, user.Rules)

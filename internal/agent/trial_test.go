@@ -11,6 +11,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/engine"
 	"github.com/slotkeeper/slotkeeper/internal/pki"
 	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 )
@@ -81,11 +82,11 @@ func TestOnServerTLSSettingsAreTriedWithTLSOn(t *testing.T) {
 
 func newScratchServers(t *testing.T) scratchServers {
 	t.Helper()
-	engine, err := findEngine(t.Context())
+	program, err := engine.Find(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}
-	return scratchServers{engine: engine, folder: t.TempDir()}
+	return scratchServers{launcher: launcher{Program: program}, folder: t.TempDir()}
 }
 
 func writeCertificates(t *testing.T, folder string) {

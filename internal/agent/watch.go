@@ -18,6 +18,7 @@ type watcher struct {
 	pod          Options
 	dir          datadir.Dir
 	local        localClient
+	peers        *peers
 	shared       *sharedState
 	server       *process
 	configurator *configurator

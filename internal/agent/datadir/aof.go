@@ -9,7 +9,7 @@ import (
 // AOFPath returns the path of the AOF's manifest, or of the single AOF of Redis 6.2. It returns "" if there is no
 // AOF. Where there is one, it is newer than any RDB file.
 func (d Dir) AOFPath() string {
-	if size, _ := d.stat(manifestFile); size > 0 {
+	if d.HasManifest() {
 		return d.path(manifestFile)
 	}
 	single, err := os.Stat(d.path(singleAOF))
@@ -22,12 +22,18 @@ func (d Dir) AOFPath() string {
 	return ""
 }
 
+// HasManifest reports whether there is an AOF in several files, as Redis 7.0 and later write it.
+func (d Dir) HasManifest() bool {
+	size, _ := d.stat(manifestFile)
+	return size > 0
+}
+
 // listedFiles returns the AOF files that the server would load, with their sizes.
 func (d Dir) listedFiles() aofFiles {
 	var files aofFiles
 	switch d.AOFPath() {
 	case d.path(singleAOF):
-		files = aofFiles{{Name: singleAOF}}
+		files = aofFiles{{Name: singleAOF, Inode: d.inode(singleAOF)}}
 	case d.path(manifestFile):
 		text, _ := os.ReadFile(d.path(manifestFile)) // a manifest that cannot be read lists nothing
 		files = parseManifest(string(text))
@@ -47,6 +53,8 @@ type aofFile struct {
 	// Sequence is the file's number. Bases and increments are numbered separately.
 	Sequence int   `json:"sequence"`
 	Size     int64 `json:"size"`
+	// Inode is set for the single AOF, which keeps its name through a rewrite, but not its inode.
+	Inode uint64 `json:"inode,omitempty"`
 }
 
 // end returns the position of the file's end.
@@ -54,7 +62,7 @@ func (f aofFile) end() aofPosition {
 	if f.Base {
 		return aofPosition{Sequence: beforeAllIncrements, Size: f.Size}
 	}
-	return aofPosition{Sequence: f.Sequence, Size: f.Size}
+	return aofPosition{Sequence: f.Sequence, Size: f.Size, Inode: f.Inode}
 }
 
 // compareLoadOrder orders bases before increments, and each kind by its sequence number.
@@ -134,10 +142,12 @@ func (f aofFiles) upTo(end aofPosition) aofFiles {
 }
 
 // aofPosition is a place in an AOF: the sequence number of an increment, and a length of that file. The position of
-// an AOF's end only ever grows, because a rewrite starts an increment with a higher number.
+// an AOF's end only ever grows, because a rewrite starts an increment with a higher number. In the single AOF,
+// positions can be compared only between two rewrites, which is while they have the same inode.
 type aofPosition struct {
-	Sequence int   `json:"sequence"`
-	Size     int64 `json:"size"`
+	Sequence int    `json:"sequence"`
+	Size     int64  `json:"size"`
+	Inode    uint64 `json:"inode,omitempty"`
 }
 
 // beforeAllIncrements is the Sequence of a position in the base.
@@ -147,5 +157,5 @@ func (p aofPosition) isBefore(other aofPosition) bool {
 	if p.Sequence != other.Sequence {
 		return p.Sequence < other.Sequence
 	}
-	return p.Size < other.Size
+	return p.Inode == other.Inode && p.Size < other.Size
 }

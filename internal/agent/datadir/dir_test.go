@@ -165,6 +165,7 @@ func FuzzFiles(f *testing.F) {
 		if offset := d.DurableOffset(anchor); offset < anchor.offset {
 			t.Errorf("the file reaches %d, short of its anchor %+v", offset, anchor)
 		}
+		must(t, d.CorrectNodesConf(redisadmin.Engine{}))
 		before, _ := d.RecoverNodeTable() // only a node that has an identity can be demoted
 		if before == nil || before.Self.ID == "b" {
 			return

@@ -58,6 +58,15 @@ func (d Dir) DeleteAOF() error {
 	)
 }
 
+// PreferEmptyAOF deletes the RDB file beside a single AOF of zero bytes, for a server that has no keys. Redis 6.2 also
+// has such an AOF while it writes its first, so until now the RDB file counted as the data.
+func (d Dir) PreferEmptyAOF() error {
+	if _, modified := d.stat(singleAOF); modified.IsZero() || d.AOFPath() != "" {
+		return nil
+	}
+	return os.RemoveAll(d.path(snapshotFile))
+}
+
 // DeleteRDB deletes the RDB file that a full sync leaves even without persistence. Loading that file would bring
 // back keys that have been deleted since.
 func (d Dir) DeleteRDB() error {

@@ -76,8 +76,12 @@ func (d Dir) expectationOfRDB(sample keySample) Expectation {
 // expectationOfAOF compares the current AOF files with those that were sampled.
 func (d Dir) expectationOfAOF(sample keySample, files aofFiles) Expectation {
 	rewritten := files.baseSequence() > sample.Files.baseSequence()
-	if rewritten && !files.has(sample.Files.last().Name) {
+	single := d.singleRewriteSince(sample)
+	if (rewritten && !files.has(sample.Files.last().Name)) || single == surelyRewritten {
 		return Expectation{} // the rewrite has replaced every file of the sample
+	}
+	if single == maybeRewritten { // its size says nothing, but its keys can still be counted
+		return Expectation{Keys: sample.Keys, removableKeys: d.removableKeys(sample, files)}
 	}
 	damage, missingBytes := d.findAOFDamage(sample.Files, files, rewritten)
 	first := sample.Files[0]
@@ -105,8 +109,7 @@ func (d Dir) findAOFDamage(sampled, current aofFiles, rewritten bool) (damage []
 			}
 			continue
 		}
-		// The single AOF keeps its name through a rewrite, so it may rightly shrink.
-		if size < file.Size && file.Name != singleAOF {
+		if size < file.Size {
 			damage = append(damage, fmt.Sprintf("%s has %d of its %s", file.Name, size, words.Count(file.Size, "byte")))
 			missingBytes += file.Size - size
 		}

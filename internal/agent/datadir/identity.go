@@ -127,6 +127,7 @@ func (d Dir) Demote(successor agentapi.Primary) error {
 // The indexes of the fields in a node's line of nodes.conf.
 const (
 	idField        = 0
+	addressField   = 1
 	flagsField     = 2
 	primaryField   = 3
 	epochField     = 6

@@ -35,6 +35,7 @@ func (d Dir) DurableOffset(anchor OffsetAnchor) int64 {
 	for _, file := range d.listedFiles() {
 		end := file.end()
 		switch {
+		case end.Inode != anchor.position.Inode: // a rewritten single AOF has at least what the old one had
 		case end.Sequence == anchor.position.Sequence:
 			offset += end.Size - anchor.position.Size
 		case end.Sequence > anchor.position.Sequence:

@@ -107,8 +107,8 @@ func (r *Recorder) findLoss(aof redisadmin.AOF) string {
 		if !exists && r.dir.listedFiles().has(file.Name) {
 			return file.Name + " is gone"
 		}
-		// The single AOF keeps its name through a rewrite, so it may rightly shrink.
-		if exists && size < written.sizeOf(file.Name) && file.Name != singleAOF {
+		isCut := exists && size < written.sizeOf(file.Name)
+		if isCut && r.dir.singleRewriteSince(*r.last.Written) == notRewritten {
 			return file.Name + " has been cut"
 		}
 	}

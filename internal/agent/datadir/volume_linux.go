@@ -10,3 +10,12 @@ func (d Dir) space() (free, total int64) {
 	}
 	return int64(volume.Bavail) * volume.Bsize, int64(volume.Blocks) * volume.Bsize
 }
+
+// inode returns the number that tells a file from a later one of the same name, or zero if the file is missing.
+func (d Dir) inode(name string) uint64 {
+	var file syscall.Stat_t
+	if err := syscall.Stat(d.path(name), &file); err != nil {
+		return 0
+	}
+	return file.Ino
+}
