@@ -40,6 +40,7 @@ const (
 	ScriptRunning      Reason = "ScriptRunning"
 	DiskFailing        Reason = "DiskFailing"
 	FunctionConflict   Reason = "FunctionConflict"
+	VersionRefused     Reason = "VersionRefused"
 	Stalled            Reason = "Stalled"
 )
 

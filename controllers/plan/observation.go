@@ -18,6 +18,12 @@ type Goal struct {
 	Persistent bool
 	// MinReplicas is how many replicas a primary needs to take writes.
 	MinReplicas int
+	// ElectionsOff is whether the user's settings keep replicas from standing for election.
+	ElectionsOff bool
+	// Image is the image of the server's container.
+	Image string
+	// HasRedis6 is whether any node may still run Redis 6.2.
+	HasRedis6 bool
 	// MemoryLimit is the memory limit of the server's container, or zero if it has none.
 	MemoryLimit int64
 	// SetsMaxmemory is whether the user chooses maxmemory.

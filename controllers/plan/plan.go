@@ -47,8 +47,8 @@ type planner struct {
 	loss     *Loss
 	// awaitedConsent has, for each shortfall, the value with which the user would accept it.
 	awaitedConsent []string
-	// limitRefused is whether the spec's memory limit is too low for the data, or may be. No pod then gets the spec.
-	limitRefused bool
+	// specRefused is whether the spec's image or memory limit cannot work, or may not. No pod then gets the spec.
+	specRefused bool
 	// disrupted holds the indexes of the shards in which this pass stops a pod or changes the primary.
 	disrupted map[int]bool
 }

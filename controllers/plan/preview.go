@@ -11,8 +11,8 @@ type Preview struct {
 	Moves []redisadmin.Move
 	// Refusal says why the moves would not begin, or is empty.
 	Refusal string
-	// LimitRefusal says why the memory limit would keep every pod from being restarted, or is empty.
-	LimitRefusal string
+	// RollRefusal says why the image or the memory limit would keep every pod from being restarted, or is empty.
+	RollRefusal string
 }
 
 // PreviewMoves returns the moves that Next would plan once every new shard had joined. It reports false
@@ -29,8 +29,8 @@ func PreviewMoves(goal Goal, seen Observation) (Preview, bool) {
 	if !p.fitsMoves(preview.Moves) || !p.keepsFunctions(preview.Moves) {
 		preview.Refusal = p.findings[0].Message
 	}
-	if !p.fitsLimit() {
-		preview.LimitRefusal = p.findings[len(p.findings)-1].Message
+	if !p.acceptsImage() || !p.fitsLimit() {
+		preview.RollRefusal = p.findings[len(p.findings)-1].Message
 	}
 	return preview, p.view.Claimed.Len() == redisadmin.SlotCount
 }

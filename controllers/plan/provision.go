@@ -60,7 +60,7 @@ func (p *planner) sizeWithSpare(s *shard) int {
 	size := p.Replicas + 1
 	permanent := s.Members[:min(size, len(s.Members))]
 	needsEveryReplica := p.Replicas <= p.MinReplicas
-	if needsEveryReplica && s.primary != nil && !p.limitRefused && some(permanent, (*Member).isOutdated) {
+	if needsEveryReplica && s.primary != nil && !p.specRefused && some(permanent, (*Member).isOutdated) {
 		return size + 1
 	}
 	return size

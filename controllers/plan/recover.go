@@ -6,6 +6,7 @@ import (
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/copies"
+	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -178,11 +179,15 @@ func (p *planner) recoverWithoutPrimary(s *shard) {
 
 // awaitSilentPrimary reports a primary that does not answer, and cannot be replaced because it may still be running.
 func (p *planner) awaitSilentPrimary(s *shard, m *Member) {
+	election := "which needs most primaries"
+	if p.ElectionsOff {
+		election = "once you remove " + redisconf.NoFailover + " from config"
+	}
 	switch {
 	case m.Agent == nil:
 		p.fault(PrimaryUnreachable, "%s, the primary of shard %d, does not answer but may still be taking writes. "+
-			"It is replaced by an election, which needs most primaries, or once it is known to have stopped: "+
-			"if Node %s is off for good, delete it", m.Name, s.Index, m.Pod.NodeName)
+			"It is replaced by an election, %s, or once it is known to have stopped: "+
+			"if Node %s is off for good, delete it", m.Name, s.Index, election, m.Pod.NodeName)
 	case m.Agent.Phase != agentapi.Running:
 		p.reportWait(Recovering, "waiting for %s, the primary of shard %d, which is %s", m.Name, s.Index, m.Agent.Phase)
 	case m.isBusy():

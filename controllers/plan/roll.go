@@ -58,7 +58,7 @@ func (p *planner) reshapeShards() {
 			if p.takesWritesWith(s, size) {
 				p.shrink(s, size)
 			}
-		case outdated == nil || s.Size < size || p.limitRefused:
+		case outdated == nil || s.Size < size || p.specRefused:
 			// There is nothing to roll, or not yet.
 		case !proven && !s.hasSlots() && p.outdatedOwner() != nil:
 			// A pod with no data would prove little, so a shard with slots goes first.

@@ -37,7 +37,7 @@ func (p *planner) whyMovesWait(moves []redisadmin.Move) string {
 	if !p.view.Moving.IsEmpty() {
 		return "others are on their way"
 	}
-	if m := p.outdatedOwner(); m != nil && !p.limitRefused {
+	if m := p.outdatedOwner(); m != nil && !p.specRefused {
 		return m.Name + " is to be restarted first"
 	}
 	shardOf := map[*redisadmin.Node]*shard{}
@@ -56,7 +56,8 @@ func (p *planner) whyMovesWait(moves []redisadmin.Move) string {
 
 // whyMoveWaits says why the two shards of a move are not ready for it, or returns "".
 func (p *planner) whyMoveWaits(move redisadmin.Move, from, to *shard) string {
-	if m := to.firstUnhealthy(p.Replicas + 1); m != nil {
+	// A second primary becomes a replica only once its slots have moved, so nothing waits for it.
+	if m := to.firstUnhealthy(p.Replicas + 1); m != nil && (m == to.primary || !m.ownsSlots()) {
 		return m.Name + " is not ready for them"
 	}
 	if m := first(from.Members, (*Member).isStopping); m != nil { // a primary cannot hand over while slots are open

@@ -29,8 +29,7 @@ func (s *shard) isHealthy(m *Member) bool {
 		return false
 	}
 	hasRole := m == s.primary || m.Node.Follows(s.primary.Node)
-	canAnnounceHostname := m.Node.Info.Engine.AtLeast(7, 0)
-	lacksHostname := s.needsHostname && canAnnounceHostname && m.Node.Self.Hostname == ""
+	lacksHostname := s.needsHostname && m.Node.Info.Engine.KnowsHostnames() && m.Node.Self.Hostname == ""
 	return hasRole && !lacksHostname
 }
 

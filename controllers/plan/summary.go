@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -28,6 +29,8 @@ type Summary struct {
 	AllNodesHaveSettings bool
 	// SlotsAreStable is whether every slot is served, and none is about to change its owner.
 	SlotsAreStable bool
+	// Caveat says how the spec itself keeps the cluster from recovering, or is empty.
+	Caveat string
 	// Loss is the loss that waits for the user to accept it, or nil.
 	Loss *Loss
 	// AwaitedConsent has, for each shortfall, the value with which the user would accept it.
@@ -65,6 +68,7 @@ func (p *planner) summarize() Summary {
 		ServingNodesHaveSettings: p.isAccepting(),
 		AllNodesHaveSettings:     p.isConfigured(),
 		SlotsAreStable:           served == redisadmin.SlotCount && p.ownersAreStable(),
+		Caveat:                   p.caveat(),
 		Loss:                     p.loss,
 		AwaitedConsent:           p.awaitedConsent,
 	}
@@ -72,6 +76,13 @@ func (p *planner) summarize() Summary {
 		sum.Shards = append(sum.Shards, p.summarizeShard(s))
 	}
 	return sum
+}
+
+func (p *planner) caveat() string {
+	if !p.ElectionsOff {
+		return ""
+	}
+	return "config " + redisconf.NoFailover + " turns elections off, so a primary whose Node fails is not replaced"
 }
 
 // countSlotsToMove returns -1 if the number is not known.

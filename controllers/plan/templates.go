@@ -16,9 +16,9 @@ const failingPatience = 10 * time.Second
 
 // updateTemplates gives the StatefulSets the template that their next pods should have.
 func (p *planner) updateTemplates() {
-	p.limitRefused = !p.fitsLimit()
+	p.specRefused = !p.acceptsImage() || !p.fitsLimit()
 	proven := !p.Formed || p.isProvenBy(func(m *Member) bool { return !m.Pod.Outdated })
-	mayAdopt := proven && !p.limitRefused
+	mayAdopt := proven && !p.specRefused
 	for _, s := range p.shards {
 		switch {
 		case mayAdopt && (s.OldTemplate || s.OnTrial):
@@ -79,7 +79,7 @@ func (p *planner) awaitsTrialPod(s *shard) bool {
 
 // mayCreateFromSpec reports whether the shard can get a pod of the current spec in this pass.
 func (p *planner) mayCreateFromSpec(s *shard) bool {
-	return !p.limitRefused && !s.templateChanges && !s.OnTrial
+	return !p.specRefused && !s.templateChanges && !s.OnTrial
 }
 
 // withSpecTemplate takes an action that makes a pod, and sees to it that the pod gets the spec's template. If the

@@ -13,6 +13,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/words"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
@@ -51,6 +52,8 @@ type caller struct {
 	targets []target
 	// gotErrorReply is whether any server has replied with an error so far.
 	gotErrorReply bool
+	// lacksModule is whether a server has not known a command that is named like those of a module.
+	lacksModule bool
 }
 
 // target is a shell, with the name of the pod at which it begins.
@@ -74,10 +77,14 @@ func (p *Plugin) Call(ctx context.Context, name string, command []string, option
 	if err != nil {
 		return err
 	}
-	if c.gotErrorReply {
+	switch {
+	case c.lacksModule:
+		return errors.New("a server lacks the module for a command: " + words.HowToLoadModules)
+	case c.gotErrorReply:
 		return errors.New("a server answered with an error")
+	default:
+		return nil
 	}
-	return nil
 }
 
 func (p *Plugin) newCaller(ctx context.Context, name string, options CallOptions) (*caller, error) {
@@ -166,17 +173,25 @@ func (c *caller) run(ctx context.Context, command []string) error {
 	if err := c.printReply(command, answer); err != nil {
 		return err
 	}
-	if isErrorReply(answer) {
-		c.gotErrorReply = true
-		return nil
-	}
-	if streams {
+	c.noteReply(command, answer)
+	if streams && !isErrorReply(answer) {
 		return c.stream(ctx, resp.NewSubscription(first.conns[first.addr]))
 	}
 	return nil
 }
 
 func isErrorReply(answer resp.Value) bool { return answer.Err() != nil }
+
+// noteReply remembers an error reply. By convention, only the commands of modules have a dot in their names.
+func (c *caller) noteReply(command []string, answer resp.Value) {
+	if !isErrorReply(answer) {
+		return
+	}
+	c.gotErrorReply = true
+	if strings.Contains(command[0], ".") && strings.HasPrefix(answer.Err().Error(), "ERR unknown command") {
+		c.lacksModule = true
+	}
+}
 
 // broadcast runs a command on every target, even if some cannot be reached, and prints the replies by pod.
 func (c *caller) broadcast(ctx context.Context, command []string) error {
@@ -189,9 +204,7 @@ func (c *caller) broadcast(ctx context.Context, command []string) error {
 			failures = errors.Join(failures, fmt.Errorf("%s: %w", t.pod, err))
 			continue
 		}
-		if isErrorReply(answer) {
-			c.gotErrorReply = true
-		}
+		c.noteReply(command, answer)
 		replies[t.pod] = reply{answer}
 		text.WriteString(labelWithPod(t.pod, c.replyText(command, answer)))
 	}

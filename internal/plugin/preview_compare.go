@@ -42,7 +42,7 @@ func (v *preview) comparePods(look inspection, clusterName string, restartsAll b
 
 // comparedElsewhere are the fields of the spec whose effect shows in other lines of a preview.
 var comparedElsewhere = []string{
-	"shards", "replicasPerShard", "image", "resources", "metrics", "podTemplate", "config", "restore",
+	"shards", "replicasPerShard", "image", "modules", "resources", "metrics", "podTemplate", "config", "restore",
 }
 
 // compareSpecs records the changes to all other fields. They take effect with no restart.
@@ -72,8 +72,8 @@ func (v *preview) compareSlots(look inspection, live, wanted v1.RedisClusterSpec
 	for _, m := range planned.Moves {
 		v.Moves = append(v.Moves, move{From: m.Source.Name, To: m.Target.Name, Slots: m.Slots, Keys: m.EstimatedKeys()})
 	}
-	if planned.LimitRefusal != "" {
-		v.Refusals = append(v.Refusals, planned.LimitRefusal)
+	if planned.RollRefusal != "" {
+		v.Refusals = append(v.Refusals, planned.RollRefusal)
 	}
 	if planned.Refusal == "" {
 		return

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // Config holds settings by lower-case name.
@@ -66,6 +67,19 @@ func (c Config) MinReplicas() int {
 		}
 	}
 	return max(count, 0)
+}
+
+// NoFailover is the setting that keeps a replica from standing for election.
+const NoFailover = "cluster-replica-no-failover"
+
+// TurnsElectionsOff reports whether NoFailover is on, under either of its names.
+func (c Config) TurnsElectionsOff() (off bool) {
+	for _, name := range []string{NoFailover, "cluster-slave-no-failover"} { // the last in redis.conf wins
+		if value := c[name]; len(value) == 1 && len(value[0]) == 1 {
+			off = strings.EqualFold(value[0][0], "yes")
+		}
+	}
+	return off
 }
 
 // WithoutMinReplicas returns the settings of a primary that takes writes with any number of replicas.

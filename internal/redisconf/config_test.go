@@ -97,3 +97,19 @@ func TestMinReplicas(t *testing.T) {
 		}
 	}
 }
+
+func TestElectionsAreOffUnderEitherName(t *testing.T) {
+	for _, tt := range []struct {
+		config Config
+		want   bool
+	}{
+		{nil, false},
+		{Config{NoFailover: Word("YES")}, true},
+		{Config{"cluster-slave-no-failover": Word("yes")}, true},
+		{Config{NoFailover: Word("yes"), "cluster-slave-no-failover": Word("no")}, false},
+	} {
+		if got := tt.config.TurnsElectionsOff(); got != tt.want {
+			t.Errorf("%v: %t", tt.config, got)
+		}
+	}
+}

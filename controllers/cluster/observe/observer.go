@@ -63,6 +63,7 @@ func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Obser
 		Objects:     objects,
 		Settings:    secrets,
 		Restore:     restoring,
+		Image:       template.image,
 		MemoryLimit: template.memoryLimit,
 		TemplateErr: template.err,
 	}, nil

@@ -11,6 +11,7 @@ import (
 // wantedTemplate is what planning needs of the spec's pod template. It has only an error if the spec gives none.
 type wantedTemplate struct {
 	revision    string
+	image       string
 	memoryLimit int64
 	err         error
 }
@@ -35,5 +36,9 @@ func templateOf(rc *v1.RedisCluster) wantedTemplate {
 	if err != nil {
 		return wantedTemplate{err: plan.Refuse(plan.InvalidSpec, err)}
 	}
-	return wantedTemplate{revision: resources.PodRevision(rc), memoryLimit: resources.MemoryLimit(template.Spec)}
+	return wantedTemplate{
+		revision:    resources.PodRevision(rc),
+		image:       resources.ServerImage(template),
+		memoryLimit: resources.MemoryLimit(template.Spec),
+	}
 }

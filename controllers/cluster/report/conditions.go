@@ -16,11 +16,16 @@ import (
 
 const reasonPaused plan.Reason = "Paused"
 
-func readyCondition(findings []plan.Finding) metav1.Condition {
+const matchesSpec = "the cluster matches its spec"
+
+func readyCondition(findings []plan.Finding, caveat string) metav1.Condition {
 	if len(findings) > 0 {
 		return kube.Condition(v1.ConditionReady, false, findings[0].Reason, findings[0].Message)
 	}
-	return kube.Condition(v1.ConditionReady, true, "Ready", "the cluster matches its spec")
+	if caveat != "" {
+		return kube.Condition(v1.ConditionReady, true, "Ready", matchesSpec+", but "+caveat)
+	}
+	return kube.Condition(v1.ConditionReady, true, "Ready", matchesSpec)
 }
 
 func availableCondition(seen plan.Summary) metav1.Condition {
@@ -75,7 +80,8 @@ func spreadCondition(seen plan.Summary) metav1.Condition {
 	return kube.Condition(v1.ConditionSpread, false, "ShardInOneZone", message)
 }
 
-// conditionEvents returns an event for becoming Ready, and one for each new reason to be Degraded.
+// conditionEvents returns an event for becoming Ready, and one for each new reason to be Degraded. The first is a
+// warning if it has a caveat.
 func conditionEvents(before, after v1.RedisClusterStatus) (happened []plan.Event) {
 	for _, kind := range []string{v1.ConditionReady, v1.ConditionDegraded} {
 		was := meta.FindStatusCondition(before.Conditions, kind)
@@ -85,7 +91,7 @@ func conditionEvents(before, after v1.RedisClusterStatus) (happened []plan.Event
 			happened = append(happened, plan.Event{
 				Reason:  plan.Reason(is.Reason),
 				Message: is.Message,
-				Warning: kind == v1.ConditionDegraded,
+				Warning: is.Message != matchesSpec,
 			})
 		}
 	}

@@ -39,7 +39,7 @@ func buildStatus(rc *v1.RedisCluster, seen plan.Summary, findings []plan.Finding
 	status.ReadyShards = fmt.Sprintf("%d/%d", readyShards, rc.Spec.Shards)
 	status.ReadyPods = fmt.Sprintf("%d/%d", readyPods, rc.Spec.Shards*(*rc.Spec.ReplicasPerShard+1))
 
-	ready := readyCondition(findings)
+	ready := readyCondition(findings, seen.Caveat)
 	kube.SetConditions(&status.Conditions, rc.Generation,
 		ready,
 		availableCondition(seen),

@@ -15,7 +15,7 @@ func TestIntroductionsHaveOneEventUntilANodeIsNew(t *testing.T) {
 		return &redisadmin.Node{Peer: redisadmin.Peer{Name: name, ID: redisadmin.NodeID(name), Addr: addr}}
 	}
 	a, b, c := node("a", "1"), node("b", "2"), node("c", "3")
-	ready := v1.RedisClusterStatus{Conditions: []metav1.Condition{readyCondition(nil)}}
+	ready := v1.RedisClusterStatus{Conditions: []metav1.Condition{readyCondition(nil, "")}}
 	var reported stepEvents
 	for _, tt := range []struct {
 		situation string

@@ -13,7 +13,7 @@ import (
 )
 
 // goalOf returns what the work on nodes needs of a spec and of the settings, which may be nil.
-func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, memoryLimit int64, drainPatience time.Duration) plan.Goal {
+func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, seen Observation, drainPatience time.Duration) plan.Goal {
 	consent := strings.ReplaceAll(rc.Annotations[v1.AnnotationAcceptDataLoss], ",", " ")
 	goal := plan.Goal{
 		Shards:         int(rc.Spec.Shards),
@@ -21,12 +21,15 @@ func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, memoryLimit int64, 
 		Persistent:     rc.Spec.Persistence.Mode != v1.PersistenceNone,
 		AcceptedLosses: strings.Fields(consent),
 		DrainPatience:  drainPatience,
-		MemoryLimit:    memoryLimit,
+		Image:          seen.Image,
+		MemoryLimit:    seen.MemoryLimit,
 	}
 	if current != nil {
 		goal.SettingsRevision = current.Revision
 		goal.Announce = current.Announce
 		goal.MinReplicas = current.Config.MinReplicas()
+		goal.HasRedis6 = current.HasRedis6
+		goal.ElectionsOff = current.Config.TurnsElectionsOff()
 		goal.SetsMaxmemory = current.Config["maxmemory"] != nil
 	}
 	return goal

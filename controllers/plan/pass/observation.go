@@ -24,8 +24,9 @@ type Observation struct {
 	Objects  Objects
 	Settings settings.Observation
 	Restore  restore.Observation
-	// MemoryLimit is that of the server's container in the spec's pod template, or zero. TemplateErr is why the spec
-	// gives no template.
+	// Image and MemoryLimit are those of the server's container in the spec's pod template. The limit may be zero.
+	// TemplateErr is why the spec gives no template.
+	Image       string
 	MemoryLimit int64
 	TemplateErr error
 }

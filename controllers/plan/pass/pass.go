@@ -36,7 +36,7 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 	d.Proceed = mayWrite && current != nil
 
 	queue := plan.QueueOf(seen.Objects.Backups, rc.Status.Backup)
-	d.Goal = goalOf(rc, current, seen.MemoryLimit, options.DrainPatience)
+	d.Goal = goalOf(rc, current, seen, options.DrainPatience)
 	d.Goal.RunningJob = runningJob(queue, awaitsData && seen.Restore.Job != nil)
 	d.Nodes = plan.Next(d.Goal, withFormation(seen.Nodes, d.FormedAt))
 
@@ -74,7 +74,7 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 func DecideNodes(rc *v1.RedisCluster, seen Observation) (plan.Goal, plan.Plan) {
 	stored := seen.Settings.Stored.Value
 	restoreRuns := seen.Restore.Job != nil && restore.AwaitsData(rc, seen.Restore, stored)
-	goal := goalOf(rc, stored, seen.MemoryLimit, 0)
+	goal := goalOf(rc, stored, seen, 0)
 	goal.RunningJob = runningJob(plan.QueueOf(seen.Objects.Backups, rc.Status.Backup), restoreRuns)
 	return goal, plan.Next(goal, withFormation(seen.Nodes, rc.Status.FormedAt))
 }

@@ -38,6 +38,7 @@ func decideSetup(
 		Cluster:       rc,
 		Applied:       applied,
 		Restoring:     restoring,
+		HasRedis6:     plan.MayHaveRedis6(seen.Nodes.Shards, stored != nil && stored.HasRedis6),
 		ClusterDomain: options.ClusterDomain,
 		Now:           seen.Nodes.Now,
 		Generator:     options.Generator,

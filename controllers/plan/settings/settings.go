@@ -52,6 +52,8 @@ type Input struct {
 	Exposed []string
 	// Restoring is whether clients have to be refused until a restore has ended.
 	Restoring bool
+	// HasRedis6 is whether any node may run Redis 6.2.
+	HasRedis6 bool
 	// ClusterDomain ends the full name of every Service.
 	ClusterDomain string
 	Now           time.Time
@@ -102,6 +104,7 @@ func Decide(in Input) Decision {
 	next.Announce = announce
 	d.Waits = slices.Concat(outside.waits, tls.waits, announceWaits)
 
+	next.HasRedis6 = in.HasRedis6
 	next.Restoring = in.Restoring
 	if next.Restoring { // a replica that falls behind must not fail the restore, which waits for them all at its end
 		next.Config = next.Config.WithoutMinReplicas()

@@ -165,3 +165,17 @@ func TestRedirectsUseOutsideAddressesOnlyWhileAllNodesKnowThem(t *testing.T) {
 		scene{"at rest", applied, nil},
 	)
 }
+
+func TestNoNodeHasANameWhileOneRunsRedis6(t *testing.T) {
+	hasRedis6 := func(has bool) func(*Input) { return func(in *Input) { in.HasRedis6 = has } }
+	expose := func(to *v1.Expose) func(*Input) { return func(in *Input) { in.Cluster.Spec.Expose = to } }
+	play(t, v1.RedisClusterSpec{TLS: &v1.TLS{}},
+		scene{"a new cluster", nil, []string{"create a CA", "waiting for a new CA"}},
+		scene{"the CA is stored", nil, []string{"add user", "CAs", "certificate", "names in", "redirect clients"}},
+		scene{"it turns out to run 6.2", hasRedis6(true), []string{"redirect clients to pod addresses"}},
+		scene{"it is exposed", expose(&v1.Expose{}), []string{"expose needs Redis 7.0"}},
+		scene{"no longer", expose(nil), nil},
+		scene{"it has been upgraded", hasRedis6(false), []string{"names in", "learn each other's"}},
+		scene{"all know the names", applied, []string{"redirect clients to the announced"}},
+	)
+}
