@@ -8,7 +8,7 @@ KUBECTL ?= kubectl
 # The same settings as in hack/, so that everything shares one build cache.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -gcflags=all=-dwarf=false
-TAGS := servers,e2e,testbed,soak,release
+TAGS := servers,e2e,testbed,engines,soak,release
 SCRIPTS := .ci/run hack/check hack/cluster hack/demo hack/dist hack/kind hack/release hack/test hack/tool hack/testbed/testbed
 
 .NOTPARALLEL:
@@ -42,6 +42,8 @@ test-e2e: ## Run the tests against real Kubernetes.
 	@hack/test e2e
 test-full: ## The same, with every case of the long tests, and on all three engines.
 	@hack/test e2e -full
+test-engines: ## Run the server tests, a life cycle and the upgrades on every version of Redis and Valkey, or on ENGINES.
+	@hack/test engines
 soak: ## Inject FAULTS random faults and changes, drawn from SEED.
 	@hack/test soak -seed $(SEED) -faults $(FAULTS)
 bench: ## Measure, beside the baselines.

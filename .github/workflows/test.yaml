@@ -16,3 +16,4 @@ jobs:
     # Four kubelets and some dozens of pods need more than the runner's default.
     - run: sudo sysctl fs.inotify.max_user_instances=1024
     - run: make check test
+    - run: make test-engines ENGINES="redis-6.2 redis-7.2.4 redis-8.8"

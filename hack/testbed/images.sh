@@ -2,6 +2,8 @@
 # Container images, made from Debian's packages and loaded straight into the nodes.
 
 IMAGES=$CACHE/images
+# What every node is given as the cluster starts.
+STANDARD_ARCHIVES=("$IMAGES"/{pause,exporter,redis-bookworm,redis-trixie,valkey-sid}.tar)
 
 build_images() {
   mkdir -p "$IMAGES"
@@ -20,13 +22,16 @@ build_pause() {
 
 # extract SUITE PACKAGES FOLDER: the files of Debian's packages, and of those that they depend on.
 extract() {
-  local mirror check_expiry=true
+  local mirror suite sources=() check_expiry=true
   rm -rf "$3"
   # shellcheck disable=SC2016 # apt expands these
   mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep -m1 '/debian/$')
   eval "$(apt-config shell check_expiry Acquire::Check-Valid-Until)"
-  mmdebstrap --quiet --variant=extract --aptopt="Acquire::Check-Valid-Until \"$check_expiry\"" --include="$2" "$1" "$3" \
-    "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $1 main"
+  for suite in $(printf '%s\n' "${1%-backports}" "$1" | uniq); do # backports need their base suite
+    sources+=("deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main")
+  done
+  mmdebstrap --quiet --variant=extract --aptopt="Acquire::Check-Valid-Until \"$check_expiry\"" --include="$2" \
+    "${1%-backports}" "$3" "${sources[@]}"
 }
 
 # build_engine ENGINE SUITE: Debian's package as the image localhost/ENGINE:SUITE.
@@ -51,10 +56,13 @@ build_monitoring() {
   pack "$IMAGES/exporter" localhost/redis-exporter:bookworm '{"Entrypoint": ["/prometheus-redis-exporter"]}' "$IMAGES/exporter.tar"
 }
 
+# node_images N ARGS...: runs `ctr images` on a node.
+node_images() { ctr -a "$STATE/node$1/containerd.sock" -n k8s.io images "${@:2}"; }
+
 cmd_load() {
   local n archive pids=()
   for n in "${NODES[@]}"; do
-    for archive in "$@"; do ctr -a "$STATE/node$n/containerd.sock" -n k8s.io images import "$archive" >/dev/null; done &
+    for archive in "$@"; do node_images "$n" import "$archive" >/dev/null; done &
     pids+=($!)
   done
   for n in "${pids[@]}"; do wait "$n"; done
@@ -66,25 +74,6 @@ cmd_load-binary() {
   pack_binary "$1" "$2" "$work/image.tar"
   cmd_load "$work/image.tar"
   rm -r "$work"
-}
-
-# An image's programs run on the host through the image's own loader and libraries.
-cmd_with-engine() {
-  local name=${1#localhost/} root loader program
-  root=$IMAGES/${name/:/-}
-  [[ -d $root ]] || die "there is no image $1: run 'hack/testbed/testbed build'"
-  if [[ ! -d $root.bin ]]; then
-    local work
-    work=$(mktemp -d "$IMAGES/wrappers.XXXXXX")
-    loader=$(find "$root" -name 'ld-linux*' -type f -print -quit)
-    for program in "${name%:*}"-{server,cli,check-aof}; do
-      printf '#!/bin/sh\nexec "%s" --library-path "%s" "%s" "$@"\n' \
-        "$loader" "$(dirname "$loader"):$root/usr/lib/$(basename "$(dirname "$loader")")" "$root/usr/bin/$program" >"$work/$program"
-      chmod +x "$work/$program"
-    done
-    mv -T "$work" "$root.bin" 2>/dev/null || rm -r "$work"
-  fi
-  PATH=$root.bin:$PATH exec "${@:2}"
 }
 
 cmd_images() { echo localhost/redis:bookworm localhost/redis:trixie localhost/valkey:sid; }

@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -148,6 +150,11 @@ func (c *cluster) podUIDs() (uids []types.UID) {
 	return uids
 }
 
+// podsReplacedSince counts the pods that are not among earlier ones.
+func (c *cluster) podsReplacedSince(before []types.UID) int {
+	return len(slices.DeleteFunc(c.podUIDs(), func(uid types.UID) bool { return slices.Contains(before, uid) }))
+}
+
 func (c *cluster) pvcs() []corev1.PersistentVolumeClaim {
 	c.t.Helper()
 	var claims corev1.PersistentVolumeClaimList
@@ -203,6 +210,9 @@ func (c *cluster) client() *redis.ClusterClient {
 	// Redirects name pods, and on kind those names do not resolve where the tests run.
 	seed := c.name + "-0-0." + c.name + "-nodes." + c.namespace + ".svc:6379"
 	return c.routedClient(seed, func(addr string) (string, bool) {
+		if _, err := netip.ParseAddrPort(addr); err == nil { // Redis 6.2 announces no names
+			return addr, true
+		}
 		name, _, _ := strings.Cut(addr, ".")
 		return net.JoinHostPort(c.pod(name).Status.PodIP, "6379"), true
 	})

@@ -161,3 +161,19 @@ func (c *cluster) wantPVCSize(want string) {
 		}
 	}
 }
+
+func TestSettingThatTurnsElectionsOffIsPointedOut(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis7, "shards: 1, replicasPerShard: 0")
+	c.edit("config: {cluster-replica-no-failover: yes}")
+	c.ready()
+	must(t, c.checkConfig("cluster-replica-no-failover", "yes"))
+	must(t, c.checkCondition("Ready", "cluster-replica-no-failover turns elections off"))
+	eventually(t, func() error {
+		warnings := c.kubectl("get", "events", "--field-selector=type=Warning,reason=Ready")
+		if !strings.Contains(warnings, "turns elections off") {
+			return fmt.Errorf("the warnings are: %s", warnings)
+		}
+		return nil
+	})
+}

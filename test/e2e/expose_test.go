@@ -36,6 +36,9 @@ func (c *cluster) routedClient(seed string, route func(addr string) (string, boo
 		}
 		config := c.tlsConfig()
 		config.ServerName, _, _ = net.SplitHostPort(addr)
+		if c.get().Spec.Expose == nil && net.ParseIP(config.ServerName) != nil { // no certificate has a pod's address
+			config.ServerName = c.name + "." + c.namespace + ".svc"
+		}
 		return tls.Client(conn, config), nil
 	}
 	return c.connect(options)

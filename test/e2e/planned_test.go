@@ -12,7 +12,6 @@ import (
 	policyv1 "k8s.io/api/policy/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/types"
 )
 
 // noElections sets a node timeout that outlasts the test, so only the agent or the operator can replace a primary.
@@ -152,9 +151,8 @@ func TestBadUpgradeStopsAtOneReplica(t *testing.T) {
 			c.edit("image: %q, podTemplate: null", redis8)
 			c.awaitReady()
 			load.wantUndisturbed()
-			replaced := slices.DeleteFunc(c.podUIDs(), func(uid types.UID) bool { return slices.Contains(before, uid) })
-			if len(replaced) != 1 {
-				t.Errorf("%d pods were replaced", len(replaced))
+			if n := c.podsReplacedSince(before); n != 1 {
+				t.Errorf("%d pods were replaced", n)
 			}
 		})
 	}

@@ -84,6 +84,9 @@ func observeMember(ctx context.Context, admin *redisadmin.Admin, m *plan.Member,
 	if err == nil {
 		node.Strays, err = admin.FindStrays(ctx, node)
 	}
+	if err == nil {
+		node.HiddenKeys, err = admin.CountHiddenKeys(ctx, node)
+	}
 	if err != nil {
 		m.WhyNoAnswer = err.Error()
 		return
@@ -130,13 +133,7 @@ func (c *Cluster) Pass() (plan.Plan, error) {
 // Converge runs passes until the planner has no findings, and then checks the cluster with witness.CheckWhole.
 func (c *Cluster) Converge() {
 	c.t.Helper()
-	err := witness.Await(c.t.Context(), 90*time.Second, func() error {
-		next, err := c.Pass()
-		if len(next.Findings) > 0 {
-			return errors.Join(fmt.Errorf("%v", next.Findings), err)
-		}
-		return nil
-	})
+	err := c.passUntilSettled(redisadmin.SlotCount)
 	var nodes []*redis.Client
 	for _, server := range c.Servers() {
 		nodes = append(nodes, server.Client)
@@ -145,8 +142,28 @@ func (c *Cluster) Converge() {
 		err = witness.CheckWhole(c.t.Context(), nodes, c.Goal.Shards, c.Goal.Replicas)
 	}
 	if err != nil {
+		for _, node := range nodes {
+			c.t.Logf("%s\n%s", node.Options().Addr, node.ClusterNodes(c.t.Context()))
+		}
 		c.t.Fatalf("the cluster did not become whole: %v", err)
 	}
+}
+
+// passUntilSettled runs passes until the planner has no findings. Its time limit starts over as long as the number of
+// slots to move falls below the one that it is given, because a whole move takes minutes on Valkey 8.
+func (c *Cluster) passUntilSettled(slotsToMove int) error {
+	var next plan.Plan
+	err := witness.Await(c.t.Context(), 90*time.Second, func() (err error) {
+		next, err = c.Pass()
+		if len(next.Findings) > 0 {
+			return errors.Join(fmt.Errorf("%v", next.Findings), err)
+		}
+		return nil
+	})
+	if err != nil && next.SlotsToMove > 0 && next.SlotsToMove < slotsToMove {
+		return c.passUntilSettled(next.SlotsToMove)
+	}
+	return err
 }
 
 // Servers returns every server.

@@ -2,21 +2,26 @@
 package servers
 
 import (
+	"bytes"
 	"cmp"
+	"context"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/slotkeeper/slotkeeper/internal/agent/datadir"
+	"github.com/slotkeeper/slotkeeper/internal/engine"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
 
@@ -25,9 +30,12 @@ type Server struct {
 	*redis.Client
 	Addr, Dir string
 
-	t    testing.TB
-	args []string
-	cmd  *exec.Cmd
+	t     testing.TB
+	args  []string
+	kill  context.CancelFunc
+	ended <-chan struct{}
+	// output is what the server has printed, as it does about a file that it cannot load.
+	output bytes.Buffer
 	// finalLog is the log as it was when the test ended.
 	finalLog string
 }
@@ -44,6 +52,26 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
+var findEngine = sync.OnceValues(func() (engine.Program, error) { return engine.Find(context.Background()) })
+
+// Engine returns the product and version of the server on PATH.
+func Engine(t testing.TB) redisadmin.Engine {
+	t.Helper()
+	program, err := findEngine()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return program.Engine
+}
+
+// AllowDebug returns the arguments with which a server takes the DEBUG command.
+func AllowDebug(t testing.TB) []string {
+	if !Engine(t).AtLeast(7, 0) {
+		return nil
+	}
+	return []string{"--enable-debug-command", "yes"}
+}
+
 var started atomic.Int32
 
 // NewHost returns a loopback address that no other server has, so that ports never collide.
@@ -55,6 +83,26 @@ func NewHost() string {
 // Start runs a server with extra arguments, and waits until it answers.
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
+	s := newServer(t, args)
+	s.Restart()
+	return s
+}
+
+// StartFrom runs a server that loads an RDB file. If the server cannot, it returns nil and what it said.
+func StartFrom(t testing.TB, rdb []byte, args ...string) (s *Server, log string) {
+	t.Helper()
+	s = newServer(t, args)
+	if err := os.WriteFile(filepath.Join(s.Dir, "dump.rdb"), rdb, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := s.launch(); err != nil {
+		s.Kill()
+		return nil, s.Log() + s.output.String()
+	}
+	return s, ""
+}
+
+func newServer(t testing.TB, args []string) *Server {
 	host := NewHost()
 	s := &Server{t: t, Addr: net.JoinHostPort(host, "7000"), Dir: t.TempDir()}
 	s.args = append([]string{
@@ -67,7 +115,6 @@ func Start(t testing.TB, args ...string) *Server {
 		s.Kill()
 		s.finalLog = s.Log() // the test's next cleanup removes the folder
 	})
-	s.Restart()
 	return s
 }
 
@@ -75,7 +122,8 @@ func Start(t testing.TB, args ...string) *Server {
 func StartNode(t testing.TB, args ...string) *Server {
 	t.Helper()
 	return Start(t, append([]string{
-		"--cluster-enabled", "yes", "--appendonly", "yes", "--repl-diskless-sync-delay", "0",
+		"--cluster-enabled", "yes", "--appendonly", "yes",
+		"--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "0",
 		"--cluster-allow-replica-migration", "no", "--cluster-require-full-coverage", "no",
 	}, args...)...)
 }
@@ -83,30 +131,45 @@ func StartNode(t testing.TB, args ...string) *Server {
 // Restart starts a server that has been killed.
 func (s *Server) Restart() {
 	s.t.Helper()
-	host, _, _ := net.SplitHostPort(s.Addr) // Start has joined it
-	args := slices.Concat(s.args, []string{"--cluster-announce-ip", host})
-	s.cmd = exec.CommandContext(s.t.Context(), Program(s.t, "server"), args...)
-	// This makes stdout a pipe, so that Wait also waits for forked children, which hold the server's port and files.
-	s.cmd.Stdout = io.Discard
-	if err := s.cmd.Start(); err != nil {
+	if err := datadir.Dir(s.Dir).CorrectNodesConf(Engine(s.t)); err != nil { // as the agent does
 		s.t.Fatal(err)
 	}
-	err := witness.Await(s.t.Context(), 30*time.Second, func() error {
-		if err := s.Ping(s.t.Context()).Err(); err != nil && !strings.Contains(err.Error(), "NOAUTH") {
-			return err
-		}
-		return nil
-	})
-	if err != nil {
+	if err := s.launch(); err != nil {
 		s.t.Fatalf("the server did not start: %v\n%s", err, s.Log())
 	}
 }
 
+// launch starts the process, and waits until it answers or ends.
+func (s *Server) launch() error {
+	s.t.Helper()
+	host, _, _ := net.SplitHostPort(s.Addr) // newServer has joined it
+	args := slices.Concat(s.args, []string{"--cluster-announce-ip", host})
+	alive, kill := context.WithCancel(s.t.Context())
+	cmd := exec.CommandContext(alive, Program(s.t, "server"), args...)
+	// This makes stdout a pipe, so that Wait also waits for forked children, which hold the server's port and files.
+	cmd.Stdout = &s.output
+	killWithChildren(cmd)
+	if err := cmd.Start(); err != nil {
+		s.t.Fatal(err)
+	}
+	running, markEnded := context.WithCancel(context.WithoutCancel(s.t.Context()))
+	s.kill, s.ended = kill, running.Done()
+	go func() {
+		_ = cmd.Wait() // it reports the signal that ends every server
+		markEnded()
+	}()
+	return witness.Await(running, 30*time.Second, func() error {
+		if err := s.Ping(running).Err(); err != nil && !strings.Contains(err.Error(), "NOAUTH") {
+			return err
+		}
+		return nil
+	})
+}
+
 // Kill ends the process at once.
 func (s *Server) Kill() {
-	// Kill fails if the process has already ended, and Wait reports the signal.
-	_ = s.cmd.Process.Kill()
-	_ = s.cmd.Wait()
+	s.kill()
+	<-s.ended
 }
 
 // Log returns what the server has logged.

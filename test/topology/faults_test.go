@@ -48,18 +48,27 @@ func runWhenDue(t *testing.T, admin *redisadmin.Admin, op redisadmin.Op) (err er
 	return err
 }
 
-// runsValkey reports whether the primary of a shard is a Valkey server.
-func runsValkey(c *servers.Cluster, shard int) bool {
-	_, node, _ := c.Roles(shard)
-	return node.Info.Engine.Product == redisadmin.Valkey
+func runsValkey9(t *testing.T) bool {
+	return servers.Engine(t).Product == redisadmin.Valkey && servers.Engine(t).AtLeast(9, 0)
 }
 
-// holdJobs keeps Valkey's atomic migrations from finishing, or lets them finish. While they are held, a fault
-// strikes one in flight, and no target can claim slots between the checks of failOver and its takeover.
-func holdJobs(c *servers.Cluster, hold bool) {
-	if runsValkey(c, 0) {
-		for _, server := range c.Servers() {
+func runsRedis84(t *testing.T) bool {
+	return servers.Engine(t).Product == redisadmin.Redis && servers.Engine(t).AtLeast(8, 4)
+}
+
+func hasAtomicMigration(t *testing.T) bool { return runsValkey9(t) || runsRedis84(t) }
+
+// holdJobs keeps atomic migrations from finishing, or lets them finish. While they are held, a fault strikes one in
+// flight, and no target can claim slots between the checks of failOver and its takeover.
+func holdJobs(t *testing.T, c *servers.Cluster, hold bool) {
+	for _, server := range c.Servers() {
+		switch {
+		case runsValkey9(t):
 			server.Must("DEBUG", "SLOTMIGRATION", "PREVENT-PAUSE", hold)
+		case runsRedis84(t) && hold:
+			server.Must("DEBUG", "ASM-FAILPOINT", "migrate-main-channel", "handoff-prep")
+		case runsRedis84(t):
+			server.Must("DEBUG", "ASM-FAILPOINT", "", "")
 		}
 	}
 }
@@ -113,13 +122,20 @@ func failOver(t *testing.T, c *servers.Cluster, shard int) {
 	primary, node, replica := c.Roles(shard)
 	awaitOffset(t, replica, node.Info.Replication.Offset)
 	must(t, witness.Await(t.Context(), 30*time.Second, func() error { return checkElectable(c, replica, node.ID) }))
-	if runsValkey(c, shard) { // during an import it would replicate the bare command, unlike an election
+	if runsValkey9(t) { // during an import it would replicate the bare command, unlike an election
 		const script = `redis.set_repl(redis.REPL_NONE); return redis.call("CLUSTER", "FAILOVER", "TAKEOVER")`
 		replica.Must("EVAL", script, 0)
 	} else {
 		replica.Must("CLUSTER", "FAILOVER", "TAKEOVER")
 	}
-	awaitReplication(t, primary, func(r redisadmin.Replication) bool { return r.IsReplica })
+	// It need not become a replica: on Redis if it had no slots, and on Valkey if it has an old shard ID of the other.
+	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
+		table, err := redisadmin.ParseTable(primary.Must("CLUSTER", "NODES"))
+		if successor, _ := table.Find(redisadmin.NodeID(replica.Must("CLUSTER", "MYID"))); !successor.IsPrimary() {
+			return errors.Join(errors.New("the old primary has not heard of its successor"), err)
+		}
+		return err
+	}))
 }
 
 // checkElectable refuses, as voters do, a replica that would claim slots which now have another owner. It asks every
@@ -152,12 +168,26 @@ func checkElectable(c *servers.Cluster, replica *servers.Server, primary redisad
 // awaitImport waits until a shard has all the keys of an atomic migration that is held, if it has one.
 func awaitImport(t *testing.T, c *servers.Cluster, shard int) {
 	t.Helper()
-	if !runsValkey(c, shard) {
+	if !hasAtomicMigration(t) {
 		return
 	}
+	hasAllKeys := "waiting-for-paused"
+	if runsRedis84(t) {
+		hasAllKeys = "wait-stream-eof"
+	}
 	primary, _, _ := c.Roles(shard)
+	awaitJobsSaying(t, primary, hasAllKeys)
+}
+
+// awaitJobsSaying waits until a server's list of atomic migrations has a text in it.
+func awaitJobsSaying(t *testing.T, server *servers.Server, text string) {
+	t.Helper()
+	list := []any{"CLUSTER", "GETSLOTMIGRATIONS"}
+	if runsRedis84(t) {
+		list = []any{"CLUSTER", "MIGRATION", "STATUS", "ALL"}
+	}
 	must(t, witness.Await(t.Context(), 30*time.Second, func() error {
-		if jobs := primary.Must("CLUSTER", "GETSLOTMIGRATIONS"); !strings.Contains(jobs, "waiting-for-paused") {
+		if jobs := server.Must(list...); !strings.Contains(jobs, text) {
 			return fmt.Errorf("the jobs are %s", jobs)
 		}
 		return nil

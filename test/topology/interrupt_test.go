@@ -47,7 +47,8 @@ type interruption struct {
 
 // uncountedReads are the commands ahead of which no fault is injected, unless an atomic migration has started.
 var uncountedReads = []string{
-	"INFO", "CLUSTER MYID", "CLUSTER INFO", "CLUSTER NODES", "CLUSTER GETSLOTMIGRATIONS", "MEMORY USAGE", "CONFIG GET",
+	"INFO", "CLUSTER MYID", "CLUSTER INFO", "CLUSTER NODES", "CLUSTER GETSLOTMIGRATIONS", "CLUSTER MIGRATION",
+	"CLUSTER SLOT-STATS", "MEMORY USAGE", "CONFIG GET",
 }
 
 // admin returns an Admin whose commands are counted and interrupted.
@@ -59,8 +60,8 @@ func (i *interruption) admin() *redisadmin.Admin {
 			command[migrateTimeout] = "60000" // giving up on a slow target would be a second fault
 		}
 		name := strings.Join(command[:min(len(command), 2)], " ")
+		i.hasJob = i.hasJob || name == "CLUSTER MIGRATESLOTS" || slices.Contains(command, "IMPORT")
 		if i.hasJob || !slices.Contains(uncountedReads, name) {
-			i.hasJob = i.hasJob || name == "CLUSTER MIGRATESLOTS"
 			if i.left == 0 {
 				i.at = fmt.Sprintf("%.40s", command[:min(len(command), 4)])
 				i.operatorDead = !i.strike()
@@ -153,11 +154,11 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 	for name, fault := range faults {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := servers.NewCluster(t, 3, 1, "--enable-debug-command", "yes")
+			c := servers.NewCluster(t, 3, 1, servers.AllowDebug(t)...)
 			c.Converge()
 			moves := 0
-			// strikeAt moves two slots, and reports whether that took enough commands for the fault to strike.
-			strikeAt := func(n int, method func(redisadmin.Move) redisadmin.Op) bool {
+			// strikeAt moves two slots, and returns the command at which the fault struck, or "" if there were too few.
+			strikeAt := func(n int, method func(redisadmin.Move) redisadmin.Op) string {
 				_, from, _ := c.Roles(source)
 				_, to, _ := c.Roles(target)
 				_, rest := from.Self.Slots.Split(10 * moves)
@@ -166,10 +167,10 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 				must(t, data.Store(t.Context(), c.Client()))
 				moves++
 
-				holdJobs(c, true)
+				holdJobs(t, c, true)
 				cut := &interruption{left: n, strike: func() bool {
 					fault(t, c)
-					holdJobs(c, false)
+					holdJobs(t, c, false)
 					return name != "operator dies"
 				}}
 				admin := cut.admin()
@@ -177,33 +178,38 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 				admin.Close()
 				if cut.at == "" {
 					must(t, err)
-					holdJobs(c, false)
+					holdJobs(t, c, false)
 				}
 				c.Converge()
 				if err := data.Check(t.Context(), c.Client()); err != nil {
 					t.Fatalf("struck at command %d, %s: %v", n, cut.at, err)
 				}
-				return cut.at != ""
+				return cut.at
 			}
 			n := 0
-			for strikeAt(n, classic) {
+			for strikeAt(n, classic) != "" {
 				n++
 			}
 			if n < 12 {
 				t.Fatalf("a move took only %d commands", n)
 			}
+			if !hasAtomicMigration(t) {
+				return
+			}
 			// One command starts an atomic migration. The commands after it only poll its state.
-			if runsValkey(c, source) && (!strikeAt(0, atomically) || !strikeAt(1, atomically)) {
-				t.Fatal("an atomic move ended before the fault")
+			for n, at := 0, ""; !strings.Contains(at, "STATUS") && !strings.Contains(at, "GETSLOTMIGRATIONS"); n++ {
+				if at = strikeAt(n, atomically); at == "" {
+					t.Fatal("an atomic move ended before the fault")
+				}
 			}
 		})
 	}
 }
 
-// On Valkey 9 this strikes an atomic migration, and elsewhere a classic one with many batches.
+// This strikes an atomic migration where the engine has one, and elsewhere a classic one with many batches.
 func TestOnServerScalingSurvivesFaultsInFlight(t *testing.T) {
 	t.Parallel()
-	c := servers.NewCluster(t, 2, 1, "--enable-debug-command", "yes")
+	c := servers.NewCluster(t, 2, 1, servers.AllowDebug(t)...)
 	c.Converge()
 	data := witness.Everywhere()
 	must(t, data.Store(t.Context(), c.Client()))
@@ -217,12 +223,12 @@ func TestOnServerScalingSurvivesFaultsInFlight(t *testing.T) {
 		c.Scale(3)
 		transfer := awaitTransfer(t, c)
 		transfer.For = 0
-		holdJobs(c, true)
+		holdJobs(t, c, true)
 		admin := redisadmin.New(resp.Options{})
 		must(t, transfer.Run(t.Context(), admin))
 		admin.Close()
 		fault()
-		holdJobs(c, false)
+		holdJobs(t, c, false)
 		c.Converge()
 		c.Scale(2)
 		c.Converge()
@@ -256,7 +262,7 @@ func awaitTransfer(t *testing.T, c *servers.Cluster) (transfer redisadmin.Transf
 func TestOnServerTakeoverDuringAnImportIsNotReplicated(t *testing.T) {
 	t.Parallel()
 	const source, target = 0, 1
-	c := servers.NewCluster(t, 2, 2, "--enable-debug-command", "yes")
+	c := servers.NewCluster(t, 2, 2, servers.AllowDebug(t)...)
 	c.Converge()
 	_, from, _ := c.Roles(source)
 	_, to, replica := c.Roles(target)
@@ -264,13 +270,13 @@ func TestOnServerTakeoverDuringAnImportIsNotReplicated(t *testing.T) {
 	data := tagsIn(slots)
 	must(t, data.Store(t.Context(), c.Client()))
 
-	holdJobs(c, true)
+	holdJobs(t, c, true)
 	admin := redisadmin.New(resp.Options{})
 	defer admin.Close()
 	must(t, atomically(redisadmin.Move{Source: from, Target: to, Slots: slots}).Run(t.Context(), admin))
 	awaitImport(t, c, target)
 	crash(t, c, target, 1)
-	holdJobs(c, false)
+	holdJobs(t, c, false)
 	c.Converge()
 	must(t, data.Check(t.Context(), c.Client()))
 	promoted, node, _ := c.Roles(target)

@@ -69,16 +69,17 @@ func TestOnServerFunctionsFollowTheSlots(t *testing.T) {
 	c := servers.NewCluster(t, 1, 0)
 	c.Converge()
 	const library = "#!lua name=greeter\nredis.register_function('greet', function() return 'hello' end)"
-	c.Shards[0][0].Must("FUNCTION", "LOAD", library)
+	hasFunctions := servers.Engine(t).AtLeast(7, 0)
+	if hasFunctions {
+		c.Shards[0][0].Must("FUNCTION", "LOAD", library)
+	}
 	c.Scale(2)
 	c.Converge()
-	if got := c.Shards[1][0].Must("FCALL", "greet", 0); got != "hello" {
-		t.Errorf("the new shard's function gave %q", got)
+	if hasFunctions && c.Shards[1][0].Must("FCALL", "greet", 0) != "hello" {
+		t.Error("the new shard's function gave another answer")
 	}
 	_, node, _ := c.Roles(0)
-	wantAtomic := node.Info.Engine.Product == redisadmin.Valkey && node.Info.Engine.AtLeast(9, 0)
-	ranAtomic := len(node.Jobs) > 0
-	if ranAtomic != wantAtomic {
+	if ranAtomic := len(node.Jobs) > 0; ranAtomic != hasAtomicMigration(t) {
 		t.Errorf("%s ran %d atomic migrations", node.Info.Engine, len(node.Jobs))
 	}
 }
@@ -91,15 +92,18 @@ func TestOnServerRefusedAtomicMigrationFallsBackToClassic(t *testing.T) {
 	must(t, data.Store(t.Context(), c.Client()))
 	c.Scale(2)
 	transfer := awaitTransfer(t, c)
-	// The servers are taken for Redis 8.4, so they are sent migration commands that none of them knows.
+	// The servers are taken for Redis 8.4. Most do not know its command, and the tap refuses it for those that do.
 	for _, node := range transfer.Cluster {
 		node.Info.Engine = redisadmin.Engine{Product: redisadmin.Redis, Major: 8, Minor: 4}
 	}
 	transfer.For = time.Minute
 	asked := ""
 	admin := redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
-		if len(command) > 2 && command[2] == "IMPORT" {
+		if slices.Contains(command, "IMPORT") {
 			asked = strings.Join(command, " ")
+			if runsRedis84(t) {
+				return "-ERR refused\r\n", true
+			}
 		}
 		return "", true
 	}))
@@ -292,4 +296,27 @@ func TestOnServerHandoversInQuickSuccessionLoseNothing(t *testing.T) {
 	if len(lost) > 0 || err != nil || record.Errors > 0 {
 		t.Errorf("%s: lost %v, %v, %v", record, lost, err, record.LastError)
 	}
+}
+
+func TestOnServerSecondPrimaryOfAShardIsDrained(t *testing.T) {
+	t.Parallel()
+	c := servers.NewCluster(t, 1, 1)
+	c.Converge()
+	_, primary, replica := c.Roles(0)
+	replica.Must("CLUSTER", "RESET")
+	replica.Must("CLUSTER", "MEET", primary.Host(), 7000)
+	data := witness.Everywhere()
+	must(t, data.Store(t.Context(), c.Client()))
+	admin := redisadmin.New(resp.Options{})
+	defer admin.Close()
+	must(t, witness.Await(t.Context(), time.Minute, func() error {
+		second, err := admin.Observe(t.Context(), "second", replica.Addr)
+		if err != nil || !second.Serving {
+			return errors.Join(errors.New("the second primary does not serve"), err)
+		}
+		move := redisadmin.Move{Source: primary, Target: second, Slots: redisadmin.Slots(0)}
+		return classic(move).Run(t.Context(), admin)
+	}))
+	c.Converge()
+	must(t, data.Check(t.Context(), c.Client()))
 }

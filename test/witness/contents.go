@@ -53,14 +53,22 @@ func StoreVariety(ctx context.Context, client redis.UniversalClient) error {
 	for _, hash := range []string{"small hash", "large hash"} {
 		// Only some engines can expire the fields of a hash.
 		err := client.HExpireAt(ctx, hash, time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC), "member 1").Err()
-		if err != nil && !strings.Contains(err.Error(), "unknown command") {
+		if err := unlessUnknown(err); err != nil {
 			return err
 		}
 	}
 	const library = "#!lua name=library\nredis.register_function('answer', function() return 42 end)"
 	return eachPrimary(ctx, client, func(ctx context.Context, node *redis.Client) error {
-		return node.FunctionLoadReplace(ctx, library).Err()
+		return unlessUnknown(node.FunctionLoadReplace(ctx, library).Err()) // Redis 6.2 has no functions
 	})
+}
+
+// unlessUnknown drops the error for a command that the engine does not have.
+func unlessUnknown(err error) error {
+	if err != nil && strings.Contains(err.Error(), "unknown command") {
+		return nil
+	}
+	return err
 }
 
 // eachPrimary calls use for every primary of a cluster, or for a standalone server.
@@ -108,13 +116,28 @@ func describeKey(ctx context.Context, node *redis.Client, key string) (string, e
 		if len(fieldExpiry) > 0 && fieldExpiry[0] > 0 {
 			value += fmt.Sprint(fieldExpiry)
 		}
+	case "array":
+		value = fmt.Sprint(node.Do(ctx, "ARGETRANGE", key, 0, 9).Val())
 	case "stream":
 		for _, message := range node.XRange(ctx, key, "-", "+").Val() {
 			value += fmt.Sprint(message.ID, message.Values)
 		}
 		value += fmt.Sprint(node.XPending(ctx, key, "group").Val())
 	}
-	return fmt.Sprintf("%s %v %+q", kind, node.Do(ctx, "PEXPIRETIME", key).Val(), value), err
+	return fmt.Sprintf("%s %v %+q", kind, expiryOf(ctx, node, key), value), err
+}
+
+// expiryOf returns when a key expires, in Unix milliseconds, or -1. Redis 6.2 tells only the time that is left, so the
+// result is rounded to the minute there.
+func expiryOf(ctx context.Context, node *redis.Client, key string) int64 {
+	if at, err := node.Do(ctx, "PEXPIRETIME", key).Int64(); err == nil {
+		return at
+	}
+	left, _ := node.Do(ctx, "PTTL", key).Int64() // a failure gives 0, which no key has
+	if left <= 0 {
+		return left
+	}
+	return time.UnixMilli(time.Now().UnixMilli() + left).Round(time.Minute).UnixMilli()
 }
 
 // Compare fails at the first key in which two contents differ.
