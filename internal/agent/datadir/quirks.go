@@ -36,7 +36,12 @@ func (d Dir) CorrectNodesConf(engine redisadmin.Engine) error {
 	if bytes.Equal(corrected.Bytes(), current.content) {
 		return nil
 	}
-	return d.write(nodesFile, corrected.Bytes())
+	// A backup of the same file stays the same, so that both are set aside if the server refuses it.
+	isBackedUp := d.nodesConfEqualsBackup()
+	if err := d.write(nodesFile, corrected.Bytes()); err != nil || !isBackedUp {
+		return err
+	}
+	return d.backUpNodesConf()
 }
 
 // clearReplicaEpoch gives a replica the config epoch zero, as later engines do when they read the file.

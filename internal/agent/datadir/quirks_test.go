@@ -38,3 +38,20 @@ func TestNodesConfIsCorrected(t *testing.T) {
 		}
 	}
 }
+
+func TestCorrectedNodesConfThatIsRefusedDoesNotComeBack(t *testing.T) {
+	const (
+		replica = "a h:1@2 myself,slave b 0 0 4 connected\nvars currentEpoch 4 lastVoteEpoch 0\n"
+		earlier = "a h:1@2 myself,slave c 0 0 3 connected\nvars currentEpoch 3 lastVoteEpoch 0\n"
+	)
+	for backup, comesBack := range map[string]bool{replica: false, earlier: true} {
+		d := Dir(t.TempDir())
+		must(t, d.write(nodesFile, []byte(replica)))
+		must(t, d.write(nodesBackup, []byte(backup)))
+		must(t, d.CorrectNodesConf(redisadmin.ParseEngine(redisadmin.Redis, "6.2.6")))
+		must(t, d.SetAsideNodesConf())
+		if table, err := d.RecoverNodeTable(); err != nil || (table != nil) != comesBack {
+			t.Errorf("with the backup %q, the next start has %+v: %v", backup, table, err)
+		}
+	}
+}
