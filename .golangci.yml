@@ -38,7 +38,7 @@ linters:
           - github.com/slotkeeper/slotkeeper/internal/wait
           - github.com/slotkeeper/slotkeeper/internal/words
         decisions-do-no-io:
-          files: ["**/controllers/plan/**", "**/controllers/resources/**", "**/internal/agent/startup/**", "**/internal/copies/**", "**/internal/lease/**", "**/internal/*api/**", "!$test"]
+          files: ["**/controllers/plan/**", "**/controllers/resources/**", "**/internal/agent/startup/**", "**/internal/agent/roster/**", "**/internal/copies/**", "**/internal/lease/**", "**/internal/*api/**", "!$test"]
           list-mode: lax
           deny:
           - {pkg: context, desc: this package is pure}
@@ -152,7 +152,7 @@ linters:
     - {linters: [forbidigo], path: '_test\.go$'}
     - linters: [forbidigo]
       text: a decision is given
-      path-except: ^(controllers/(plan|resources)|internal/(agent/startup|copies|lease))/
+      path-except: ^(controllers/(plan|resources)|internal/(agent/startup|agent/roster|copies|lease))/
     - linters: [forbidigo]
       text: observing writes nothing
       path-except: ^controllers/cluster/observe/

@@ -4,6 +4,7 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 	batchv1 "k8s.io/api/batch/v1"
 	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	policyv1 "k8s.io/api/policy/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -36,7 +37,8 @@ func cacheOptions(namespaces []string) (cache.Options, error) {
 		return cache.Options{}, err
 	}
 	options := cache.Options{DefaultTransform: trim, ByObject: map[client.Object]cache.ByObject{}}
-	for _, kind := range ownedKinds() {
+	// EndpointSlices are watched only once a cluster needs one, so that the others work under the roles of any release.
+	for _, kind := range append(ownedKinds(), &discoveryv1.EndpointSlice{}) {
 		options.ByObject[kind] = cache.ByObject{Label: hasClusterLabel}
 	}
 	if len(namespaces) > 0 {

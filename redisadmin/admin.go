@@ -46,6 +46,8 @@ type Admin struct {
 	Migration Login
 	// Links, if set, prepares nodes to accept connections from each other.
 	Links Links
+	// Bus is set for a shard of standalone servers.
+	Bus Bus
 
 	keysMoved atomic.Int64
 
@@ -81,6 +83,9 @@ func (a *Admin) Close() {
 	defer a.poolsMu.Unlock()
 	for _, pool := range a.pools {
 		pool.Close()
+	}
+	if a.Bus != nil {
+		a.Bus.Close()
 	}
 }
 

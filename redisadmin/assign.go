@@ -78,7 +78,7 @@ func (share Share) commands() []resp.Command {
 	switch {
 	case unassigned.IsEmpty():
 		return commands
-	case n.Info.Engine.AtLeast(7, 0):
+	case n.Info.Engine.AtLeast(7, 0) || n.Self.IsStandalone():
 		return append(commands, append(resp.Command{"CLUSTER", "ADDSLOTSRANGE"}, unassigned.rangeArgs()...))
 	default:
 		return append(commands, append(resp.Command{"CLUSTER", "ADDSLOTS"}, unassigned.slotArgs()...))

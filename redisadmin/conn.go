@@ -25,13 +25,15 @@ const (
 type nodeConn struct {
 	Peer
 	conn *resp.Conn
+	// bus is nil for a server in cluster mode.
+	bus Bus
 }
 
 // withNode calls use with a connection to a peer. An address can pass from one node to another, so it first checks
 // which node answers.
 func (a *Admin) withNode(ctx context.Context, peer Peer, use func(nodeConn) error) error {
 	return a.Pool(peer.Addr).With(ctx, func(conn *resp.Conn) error {
-		c := nodeConn{Peer: peer, conn: conn}
+		c := a.nodeConn(peer, conn)
 		if err := c.checkIdentity(ctx); err != nil {
 			return err
 		}
@@ -60,11 +62,11 @@ func (c nodeConn) checkIdentity(ctx context.Context) error {
 	if c.ID == standalone {
 		return nil
 	}
-	id, err := c.doText(ctx, "CLUSTER", "MYID")
+	found, err := c.myID(ctx)
 	if err != nil {
 		return err
 	}
-	if found := NodeID(id); found != c.ID {
+	if found != c.ID {
 		return fmt.Errorf("expected %s (%s) at %s, found %s: %w",
 			c.Name, c.ID.Short(), c.Addr, found.Short(), ErrWrongNode)
 	}
@@ -73,7 +75,7 @@ func (c nodeConn) checkIdentity(ctx context.Context) error {
 
 // doAll runs commands as a pipeline. It fails if any command does, including one inside a transaction.
 func (c nodeConn) doAll(ctx context.Context, commands ...resp.Command) ([]resp.Value, error) {
-	replies, err := c.conn.Pipeline(ctx, commands...)
+	replies, err := c.pipeline(ctx, commands)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", c.Name, err)
 	}

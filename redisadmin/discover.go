@@ -110,9 +110,9 @@ func (a *Admin) Refresh(ctx context.Context, nodes []*Node) ([]*Node, error) {
 // observeInAnyMode is like Observe, but also accepts a server that is not in cluster mode.
 func (a *Admin) observeInAnyMode(ctx context.Context, peer Peer) (node *Node, err error) {
 	err = a.Pool(peer.Addr).With(ctx, func(conn *resp.Conn) error {
-		c := nodeConn{Peer: peer, conn: conn}
+		c := a.nodeConn(peer, conn)
 		node, err = c.observe(ctx)
-		if resp.ErrorCode(err) == "" {
+		if resp.ErrorCode(err) == "" || a.Bus != nil {
 			return err
 		}
 		// The server has refused a command, as one that is not in cluster mode does.

@@ -33,8 +33,7 @@ type Node struct {
 // Observe asks the node at an address about itself. A node that is loading its data gives an error.
 func (a *Admin) Observe(ctx context.Context, name, addr string) (node *Node, err error) {
 	err = a.Pool(addr).With(ctx, func(conn *resp.Conn) error {
-		c := nodeConn{Peer: Peer{Name: name, Addr: addr}, conn: conn}
-		node, err = c.observe(ctx)
+		node, err = a.nodeConn(Peer{Name: name, Addr: addr}, conn).observe(ctx)
 		return err
 	})
 	return node, err
@@ -45,7 +44,7 @@ func (c nodeConn) observe(ctx context.Context) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := atomicDialect(n.Info.Engine)
+	d := atomicDialect(n.Info.clusterEngine())
 	if d == nil || !n.Self.IsPrimary() {
 		return n, nil
 	}
@@ -62,6 +61,9 @@ func (c nodeConn) observe(ctx context.Context) (*Node, error) {
 
 // readState returns the node without its atomic migrations.
 func (c nodeConn) readState(ctx context.Context) (*Node, error) {
+	if c.bus != nil {
+		return c.readStandalone(ctx)
+	}
 	commands := []resp.Command{{"INFO"}, {"CLUSTER", "INFO"}, {"CLUSTER", "NODES"}}
 	replies, err := c.doAll(ctx, commands...)
 	if err != nil {
@@ -89,8 +91,14 @@ func parseNode(peer Peer, infoText, clusterInfoText, clusterNodesText string) (*
 	}
 	if info.Loading {
 		// Newer engines answer while they load, with a count of keys that means nothing yet.
-		return nil, &resp.Error{Message: "LOADING the server is loading its data"}
+		return nil, errLoading()
 	}
+	return newNode(peer, info, clusterInfoText, clusterNodesText)
+}
+
+func errLoading() error { return &resp.Error{Message: "LOADING the server is loading its data"} }
+
+func newNode(peer Peer, info Info, clusterInfoText, clusterNodesText string) (*Node, error) {
 	table, err := ParseTable(clusterNodesText)
 	if err != nil {
 		return nil, err

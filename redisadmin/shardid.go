@@ -10,7 +10,7 @@ import (
 // with the same shard ID, which a new replica can take some seconds to get. Any other's claim counts as a migration.
 func checkSameShard(ctx context.Context, primary, replica nodeConn) error {
 	info, err := primary.info(ctx)
-	if err != nil || !info.Engine.stepsDownByShardID() {
+	if err != nil || !info.clusterEngine().stepsDownByShardID() {
 		return err
 	}
 	primarysID, err := primary.doText(ctx, "CLUSTER", "MYSHARDID")

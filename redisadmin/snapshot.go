@@ -99,7 +99,7 @@ func (a *Admin) prepareSnapshot(ctx context.Context, n *Node) (*snapshotConn, er
 	if err != nil {
 		return nil, err
 	}
-	c := &snapshotConn{nodeConn: nodeConn{Peer: n.Peer, conn: conn}, before: n}
+	c := &snapshotConn{nodeConn: a.nodeConn(n.Peer, conn), before: n}
 	if err := c.checkIdentity(ctx); err != nil {
 		return c, err
 	}

@@ -17,7 +17,7 @@ import (
 // FindStrays returns the slots in which a primary holds keys that it does not own. On Redis 8.4 and later it finds
 // only those of slots that are importing: see [Admin.CountHiddenKeys] for the rest.
 func (a *Admin) FindStrays(ctx context.Context, n *Node) (strays SlotSet, err error) {
-	if !n.Self.IsPrimary() || n.Info.Keys == 0 {
+	if !n.Self.IsPrimary() || n.Info.Keys == 0 || n.Self.IsStandalone() {
 		return SlotSet{}, nil
 	}
 	unowned := AllSlots().Without(n.Self.Slots)
@@ -47,7 +47,7 @@ func (a *Admin) FindStrays(ctx context.Context, n *Node) (strays SlotSet, err er
 // CountHiddenKeys returns how many keys a primary holds in slots that it neither owns nor has marked as importing, on
 // an engine that hides those. The keys of a running atomic import are among them.
 func (a *Admin) CountHiddenKeys(ctx context.Context, n *Node) (hidden int64, err error) {
-	if !n.Self.IsPrimary() || n.Info.Keys == 0 || !n.Info.Engine.hidesStrays() {
+	if !n.Self.IsPrimary() || n.Info.Keys == 0 || !n.Info.clusterEngine().hidesStrays() {
 		return 0, nil
 	}
 	err = a.withNode(ctx, n.Peer, func(c nodeConn) error {

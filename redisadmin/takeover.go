@@ -66,7 +66,7 @@ func (op Takeover) Run(ctx context.Context, a *Admin) error {
 		if err != nil {
 			return err
 		}
-		if replica.Info.Engine.replicatesTakeover() {
+		if replica.Info.clusterEngine().replicatesTakeover() {
 			if done, err := takeOverDuringImport(ctx, c); done || err != nil {
 				return err
 			}

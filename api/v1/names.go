@@ -10,6 +10,16 @@ const (
 	LabelRole = "slotkeeper.dev/role"
 )
 
+// Labels by which the Services of a cluster with ClusterModeDisabled select pods. Their value is "true". Every pod
+// starts with both, so that it can serve while the operator is down.
+const (
+	// LabelPrimaryService is for Service NAME. The operator leaves it on the primary alone. Any other pod that has it
+	// passes connections on to the primary.
+	LabelPrimaryService = "slotkeeper.dev/primary-service"
+	// LabelSentinelService is for Service NAME-sentinel. A pod loses it while its agent does not answer.
+	LabelSentinelService = "slotkeeper.dev/sentinel-service"
+)
+
 // LabelSchedule on a RedisBackup holds the name of the RedisBackupSchedule that created it.
 const LabelSchedule = "slotkeeper.dev/schedule"
 

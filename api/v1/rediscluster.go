@@ -56,6 +56,8 @@ type RedisClusterList struct {
 // +kubebuilder:validation:XValidation:rule="!has(dyn(self).config) || !dyn(self).config.exists(k, k.matches('(?i)^(unixsocket.*)$'))",messageExpression="'config cannot set KEY: remove it, because the agent uses the socket'.replace('KEY', dyn(self).config.filter(k, k.matches('(?i)^(unixsocket.*)$'))[0])"
 // +kubebuilder:validation:XValidation:rule="has(self.tls) == has(oldSelf.tls)",message="tls cannot be turned on or off on an existing cluster, because nodes with and without it cannot talk to each other: create a new cluster and restore a backup into it"
 // +kubebuilder:validation:XValidation:rule="!has(self.restore) || has(oldSelf.restore)",message="restore fills only a new cluster, so it cannot be added to an existing one: create a new cluster with it"
+// +kubebuilder:validation:XValidation:rule="!has(self.clusterMode) || self.clusterMode == 'Enabled' || self.shards == 1",message="clusterMode: Disabled has one primary for all keys: set shards to 1, and add capacity with resources or replicasPerShard"
+// +kubebuilder:validation:XValidation:rule="!has(self.sentinel) || self.clusterMode == 'Disabled'",message="sentinel needs clusterMode: Disabled, because Sentinel clients cannot speak Redis Cluster"
 type RedisClusterSpec struct {
 	// The number of shards, from 1 to 500. The 16384 slots are split evenly among them. Changing the number
 	// migrates slots while the cluster serves clients. `kubectl scale` sets this field.
@@ -71,6 +73,17 @@ type RedisClusterSpec struct {
 	// +kubebuilder:validation:Maximum=5
 	// +optional
 	ReplicasPerShard *int32 `json:"replicasPerShard,omitempty"`
+
+	// Disabled runs the servers with `cluster-enabled no`, for clients that cannot speak Redis Cluster. Service NAME
+	// then leads to the primary, and NAME-replicas to the replicas. It needs `shards: 1`, and cannot be changed.
+	// +kubebuilder:default=Enabled
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="clusterMode cannot change: create a new cluster and restore a backup into it"
+	// +optional
+	ClusterMode ClusterMode `json:"clusterMode,omitempty"`
+
+	// Adds Service NAME-sentinel, which answers Sentinel's protocol on port 26379. It needs `clusterMode: Disabled`.
+	// +optional
+	Sentinel *Sentinel `json:"sentinel,omitempty"`
 
 	// A stock image of Redis 6.2.2 or later, or of Valkey 7.2 or later. Changing it starts a rolling update.
 	// +kubebuilder:default="redis:8.0"

@@ -100,6 +100,9 @@ func (a *Arbiter) apply(ctx context.Context, namespace, cluster string, request 
 	}
 	ifUnchanged := client.MergeFromWithOptions(pod.DeepCopy(), client.MergeFromWithOptimisticLock{})
 	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, resources.AnnotationLeases, after.String())
+	if after.Claimed != "" { // clients then find the new primary even if the operator's leader was lost with the old
+		resources.ServiceLabels{}.ApplyTo(pod.Labels)
+	}
 	if err := a.Live.Patch(ctx, pod, ifUnchanged); err != nil {
 		return lease.Reply{}, err
 	}

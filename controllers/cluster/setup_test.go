@@ -37,7 +37,7 @@ func TestNoStepActsOnAnObservationThatASlowWriteHasAged(t *testing.T) {
 		f := newFixture(t, v1.Auth{})
 		f.rc.Status.FormedAt = new(metav1.Now())
 		f.rc.Spec.Shards = 2
-		f.must(f.api.Delete(t.Context(), resources.ClientService(f.rc)))
+		f.must(f.api.Delete(t.Context(), resources.ClientServices(f.rc)[0]))
 		f.refused = "cache"
 		var created []string
 		f.beforeCreate = func(object client.Object) {

@@ -22,7 +22,7 @@ func (p *planner) leaseGap() *Finding {
 	gap := func(reason Reason, format string, args ...any) *Finding {
 		return &Finding{Reason: reason, Message: fmt.Sprintf(format, args...)}
 	}
-	const without = "a primary whose Node is lost is replaced only by an election"
+	without := "a primary whose Node is lost is replaced " + p.withoutLease()
 	old := first(p.members, func(m *Member) bool { return m.Agent != nil && !m.Agent.Lease.IsKnown })
 	hindered := first(p.members, func(m *Member) bool { return m.Agent != nil && m.Agent.Lease.Obstacle != "" })
 	switch {
@@ -31,8 +31,8 @@ func (p *planner) leaseGap() *Finding {
 	case p.Replicas == 0:
 		return gap(NoReplica, "spec.replicasPerShard is 0")
 	case old != nil:
-		return gap(OldAgent, "%s has an agent that cannot fence its server. Until each such pod is restarted, "+
-			"%s in its shard", old.Name, without)
+		return gap(OldAgent, "%s has an agent that cannot fence its server. Until each such pod of its shard is "+
+			"restarted, %s", old.Name, without)
 	case hindered != nil:
 		return gap(CannotLease, "%s: %s. Meanwhile %s", hindered.Name, hindered.Agent.Lease.Obstacle, without)
 	}

@@ -14,6 +14,8 @@ type Goal struct {
 	Shards int
 	// Replicas is the number of replicas in each shard.
 	Replicas int
+	// Standalone is whether the servers run with cluster mode off.
+	Standalone bool
 	// Persistent is whether the servers keep their data on PersistentVolumeClaims (PVCs).
 	Persistent bool
 	// MinReplicas is how many replicas a primary needs to take writes.

@@ -28,6 +28,7 @@ func Next(goal Goal, seen Observation) Plan {
 	p.removeShards()
 	p.checkOrigins()
 	p.checkMembers()
+	p.awaitDirectClients()
 	Prioritize(p.findings)
 	return Plan{Steps: p.steps, Findings: p.findings, Summary: p.summarize(), View: p.view}
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/copies"
-	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -195,10 +194,6 @@ func (p *planner) recoverWithoutPrimary(s *shard) {
 
 // awaitSilentPrimary reports a primary that does not answer, and cannot be replaced because it may still be running.
 func (p *planner) awaitSilentPrimary(s *shard, m *Member) {
-	election := "which needs most primaries"
-	if p.ElectionsOff {
-		election = "once you remove " + redisconf.NoFailover + " from config"
-	}
 	grantor := first(s.Members, (*Member).hasGrantedLease)
 	switch {
 	case m.isFenced():
@@ -210,8 +205,8 @@ func (p *planner) awaitSilentPrimary(s *shard, m *Member) {
 			m.Name, s.Index, grantor.Name, grantor.Agent.Lease.WhyNoTakeover)
 	case m.Agent == nil:
 		p.fault(PrimaryUnreachable, "%s, the primary of shard %d, does not answer but may still be taking writes. "+
-			"It holds no lease, so it is replaced by an election, %s, or once it is known to have stopped: "+
-			"if Node %s is off for good, delete it", m.Name, s.Index, election, m.Pod.NodeName)
+			"It holds no lease, so it is replaced %s: if Node %s is off for good, delete it",
+			m.Name, s.Index, p.withoutLease(), m.Pod.NodeName)
 	case m.Agent.Phase != agentapi.Running:
 		p.reportWait(Recovering, "waiting for %s, the primary of shard %d, which is %s", m.Name, s.Index, m.Agent.Phase)
 	case m.isBusy():

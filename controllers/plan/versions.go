@@ -37,9 +37,11 @@ func (p *planner) acceptsImage() bool {
 	return err == nil
 }
 
-// MayHaveRedis6 reports whether any node may run Redis 6.2, given whether that was so before.
+// MayHaveRedis6 reports whether any node may run Redis 6.2 on a cluster bus, given whether that was so before.
 func MayHaveRedis6(shards []*Shard, before bool) bool {
-	runsRedis6 := func(m *Member) bool { return m.answers() && !m.Node.Info.Engine.KnowsHostnames() }
+	runsRedis6 := func(m *Member) bool {
+		return m.answers() && !m.Node.Info.Engine.KnowsHostnames() && !m.Node.Self.IsStandalone()
+	}
 	// It begins only with a node with slots, so that the one pod of a failed downgrade changes nothing for the rest.
 	counts := func(m *Member) bool { return runsRedis6(m) && m.ownsSlots() }
 	if before { // it ends only once every member has answered with a later version

@@ -81,18 +81,21 @@ func ownedSettings(spec v1.RedisClusterSpec) map[string]ownedSetting {
 		"cluster-port":     {oneOf("0", "16379"), "each cluster has a bus port of its own: remove it"},
 
 		"cluster-preferred-endpoint-type": {oneOf("ip"), followsExpose},
-		"cluster-enabled":                 {isSwitch(true), "a RedisCluster always is one: use spec.shards"},
+		"cluster-enabled":                 {isSwitch(!spec.IsStandalone()), "it follows from spec.clusterMode: remove it"},
 		"cluster-allow-replica-migration": {isSwitch(false), "replicas keep their shard: use spec.replicasPerShard"},
 		"cluster-replica-validity-factor": {oneOf("10"), failovers},
 		"cluster-slave-validity-factor":   {oneOf("10"), failovers},
 		"cluster-databases":               {oneOf("1"), "resharding and backups cover only database 0: remove it"},
-		"databases":                       ignored, // a cluster has only database 0, whatever this says
+		redisconf.Databases:               ignored, // a cluster has only database 0, whatever this says
 
 		"daemonize":           {isSwitch(false), runByAgent},
 		"supervised":          {oneOf("no", "auto"), runByAgent},
 		"logfile":             {oneOf("", "/dev/stdout"), runByAgent},
 		"shutdown-on-sigterm": {oneOf("default"), runByAgent},
 		"pidfile":             ignored,
+	}
+	if spec.IsStandalone() {
+		delete(owned, redisconf.Databases)
 	}
 	if usesAOF {
 		owned["aof-use-rdb-preamble"] = ownedSetting{isSwitch(mode == v1.PersistenceHybrid), followsMode}

@@ -75,6 +75,12 @@ func PodDomain(rc *v1.RedisCluster) string { return NodesName(rc.Name) + "." + r
 // NodesName is the name of the headless Service, and of the Secret that the agents read.
 func NodesName(cluster string) string { return cluster + "-nodes" }
 
+// ReplicasName is the name of the Service that leads to the replicas of a standalone cluster.
+func ReplicasName(cluster string) string { return cluster + "-replicas" }
+
+// SentinelName is the name of the Service that answers Sentinel's protocol.
+func SentinelName(cluster string) string { return cluster + "-sentinel" }
+
 // ClusterSelector selects everything of a cluster.
 func ClusterSelector(cluster string) map[string]string {
 	return map[string]string{v1.LabelCluster: cluster}

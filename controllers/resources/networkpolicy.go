@@ -22,11 +22,19 @@ func NetworkPolicy(rc *v1.RedisCluster, operatorNamespace string, nodePorts []in
 	}}
 	workers := []networkingv1.NetworkPolicyPeer{{PodSelector: matchLabel(labelWorker, rc.Name)}}
 	serverPorts := append([]int32{agentapi.RedisPort}, nodePorts...)
+	operatorPorts := append(tcpPorts(serverPorts...), tcpPorts(agentapi.AgentPort)...)
+	clientPorts := tcpPorts(serverPorts...)
+	workerPorts := tcpPorts(agentapi.RedisPort)
+	if rc.Spec.IsStandalone() {
+		operatorPorts = tcpPorts(agentapi.AgentPort, agentapi.OwnServerPort)
+		clientPorts = tcpPorts(agentapi.RedisPort, int32(BusPort(rc)), agentapi.SentinelPort)
+		workerPorts = operatorPorts
+	}
 	rules := []networkingv1.NetworkPolicyIngressRule{
 		{From: members},
-		{From: operator, Ports: append(tcpPorts(serverPorts...), tcpPorts(agentapi.AgentPort)...)},
-		{From: rc.Spec.NetworkPolicy.Clients, Ports: tcpPorts(serverPorts...)},
-		{From: workers, Ports: tcpPorts(agentapi.RedisPort)},
+		{From: operator, Ports: operatorPorts},
+		{From: rc.Spec.NetworkPolicy.Clients, Ports: clientPorts},
+		{From: workers, Ports: workerPorts},
 	}
 	if rc.Spec.Metrics != nil {
 		rules = append(rules, networkingv1.NetworkPolicyIngressRule{Ports: tcpPorts(agentapi.MetricsPort)})

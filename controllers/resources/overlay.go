@@ -48,7 +48,8 @@ func applyOverlay(base corev1.PodTemplateSpec, overlay *runtime.RawExtension) (c
 
 // checkOverlay refuses changes to what the operator depends on.
 func checkOverlay(base, merged corev1.PodTemplateSpec) error {
-	for _, label := range []string{v1.LabelCluster, v1.LabelShard, v1.LabelRole} {
+	owned := []string{v1.LabelCluster, v1.LabelShard, v1.LabelRole, v1.LabelPrimaryService, v1.LabelSentinelService}
+	for _, label := range owned {
 		if merged.Labels[label] != base.Labels[label] {
 			return fmt.Errorf("the operator owns the label %s: remove it", label)
 		}

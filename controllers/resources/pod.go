@@ -85,6 +85,9 @@ func PodTemplate(rc *v1.RedisCluster, shard int, options PodOptions) (corev1.Pod
 	if rc.Spec.Modules == v1.ModulesBundled {
 		redis.Args = append(redis.Args, "--bundled-modules")
 	}
+	if rc.Spec.IsStandalone() {
+		redis.Args = append(redis.Args, "--standalone")
+	}
 	return template, nil
 }
 
@@ -95,9 +98,13 @@ func basePod(rc *v1.RedisCluster, shard int, options PodOptions) corev1.PodTempl
 	if rc.Spec.Metrics != nil {
 		containers = append(containers, exporterContainer(rc))
 	}
+	labels := withCommonLabels(shardSelector(rc.Name, shard))
+	if rc.Spec.IsStandalone() {
+		ServiceLabels{Primary: true, Sentinel: true}.ApplyTo(labels)
+	}
 	return corev1.PodTemplateSpec{
 		ObjectMeta: metav1.ObjectMeta{
-			Labels: withCommonLabels(shardSelector(rc.Name, shard)),
+			Labels: labels,
 			Annotations: map[string]string{
 				AnnotationRevision:                        PodRevision(rc),
 				AnnotationEvictable:                       runVolume,
@@ -199,10 +206,16 @@ func restrictedSecurityContext() *corev1.SecurityContext {
 // podVolumes returns a member's volumes. With persistence, the data volume comes from the StatefulSet instead.
 func podVolumes(rc *v1.RedisCluster) []corev1.Volume {
 	emptyDir := corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}
-	settings := projected(secretFiles(NodesName(rc.Name)), annotationFile(AnnotationRelease, agentapi.ReleaseFile))
+	files := []corev1.VolumeProjection{
+		secretFiles(NodesName(rc.Name)),
+		metadataFile("annotations", AnnotationRelease, agentapi.ReleaseFile),
+	}
+	if rc.Spec.IsStandalone() {
+		files = append(files, metadataFile("labels", v1.LabelPrimaryService, agentapi.PrimaryServiceFile))
+	}
 	volumes := []corev1.Volume{
 		{Name: runVolume, VolumeSource: emptyDir},
-		{Name: settingsVolume, VolumeSource: settings},
+		{Name: settingsVolume, VolumeSource: projected(files...)},
 	}
 	if rc.Spec.Persistence.Mode == v1.PersistenceNone {
 		volumes = append(volumes, corev1.Volume{Name: dataVolume, VolumeSource: emptyDir})
@@ -210,9 +223,9 @@ func podVolumes(rc *v1.RedisCluster) []corev1.Volume {
 	return volumes
 }
 
-// annotationFile projects one of the pod's annotations as a file.
-func annotationFile(annotation, path string) corev1.VolumeProjection {
-	field := &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + annotation + "']"}
+// metadataFile projects one of the pod's "annotations" or "labels" as a file.
+func metadataFile(kind, name, path string) corev1.VolumeProjection {
+	field := &corev1.ObjectFieldSelector{FieldPath: "metadata." + kind + "['" + name + "']"}
 	files := []corev1.DownwardAPIVolumeFile{{Path: path, FieldRef: field}}
 	return corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: files}}
 }

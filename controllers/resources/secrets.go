@@ -71,6 +71,8 @@ func BaseSettings(rc *v1.RedisCluster) (agentapi.Settings, error) {
 		Persistence: rc.Spec.Persistence.Mode,
 		Replicas:    int(*rc.Spec.ReplicasPerShard),
 		BusPort:     BusPort(rc),
+		Standalone:  rc.Spec.IsStandalone(),
+		Sentinel:    rc.Spec.Sentinel,
 	}
 	if timeout := rc.Spec.ScriptTimeout; timeout != nil {
 		settings.ScriptTimeout = timeout.Duration
@@ -103,8 +105,11 @@ func NodesSecret(rc *v1.RedisCluster, settings agentapi.Settings) *corev1.Secret
 	return secret(rc, NodesName(rc.Name), data)
 }
 
-// UserRules returns a user's ACL rules, preceded by the rules that every cluster client needs.
-func UserRules(user v1.User) []string {
+// UserRules returns a user's ACL rules, preceded by the rules that every client of such a cluster needs.
+func UserRules(rc *v1.RedisCluster, user v1.User) []string {
 	required := append(agentapi.SlotMapAccess(), "+asking", "+readonly", "+ping", "+command")
+	if rc.Spec.IsStandalone() {
+		required = []string{"+select", "+role", "+ping", "+command"}
+	}
 	return append(required, strings.Fields(user.Rules)...)
 }

@@ -45,9 +45,13 @@ func withExpose(s *corev1.Service, expose *v1.Expose) *corev1.Service {
 	return s
 }
 
-// ClientService returns the Service to which clients first connect. Any ready node can tell them of the others.
-func ClientService(rc *v1.RedisCluster) *corev1.Service {
-	return withExpose(service(rc, rc.Name, ClusterSelector(rc.Name)), rc.Spec.Expose)
+// ClientServices returns the Services to which clients first connect, beginning with NAME. In cluster mode that is the
+// only one, because any ready node can tell them of the others.
+func ClientServices(rc *v1.RedisCluster) []*corev1.Service {
+	if rc.Spec.IsStandalone() {
+		return standaloneServices(rc)
+	}
+	return []*corev1.Service{withExpose(service(rc, rc.Name, ClusterSelector(rc.Name)), rc.Spec.Expose)}
 }
 
 // NodesService returns the headless Service that gives each pod a name in DNS. It declares every port on which pods are
@@ -69,7 +73,12 @@ func NodesService(rc *v1.RedisCluster, nodePorts []int32) *corev1.Service {
 	declare("redis", agentapi.RedisPort)
 	declare("agent", agentapi.AgentPort)
 	declare("bus", int32(BusPort(rc)))
-	declare("bus-redis-6", redis6BusPort)
+	if rc.Spec.IsStandalone() {
+		declare("own-server", agentapi.OwnServerPort)
+		declare("sentinel", agentapi.SentinelPort)
+	} else {
+		declare("bus-redis-6", redis6BusPort)
+	}
 	if rc.Spec.Metrics != nil {
 		declare("metrics", agentapi.MetricsPort)
 	}

@@ -32,6 +32,8 @@ type Options struct {
 	Grace time.Duration
 	// BundledModules is whether the server loads the modules that its image ships.
 	BundledModules bool
+	// Standalone is whether the server runs with cluster mode off.
+	Standalone bool
 }
 
 // agent holds what outlasts a run of the server. It gives each of its parts only what that part needs.
@@ -47,6 +49,7 @@ type agent struct {
 	repairer *repairer
 	holder   *leaseHolder
 	grantor  *leaseGrantor
+	mode     mode
 }
 
 func newAgent(pod Options) *agent {
@@ -62,6 +65,7 @@ func newAgent(pod Options) *agent {
 		repairer: &repairer{dir: agentapi.DataDir},
 	}
 	arbiter := &arbiterClient{pod: lease.Pod{Name: pod.PodName, UID: pod.PodUID}, shared: a.shared}
+	a.mode = clusterMode{dir: a.dir, local: a.local, shared: a.shared}
 	a.holder = newLeaseHolder(a.local, a.shared, arbiter)
 	a.grantor = &leaseGrantor{local: a.local, shared: a.shared, arbiter: arbiter}
 	a.shared.update(func(s *state) {
@@ -76,7 +80,14 @@ func newAgent(pod Options) *agent {
 func Run(ctx context.Context, options Options) error {
 	a := newAgent(options)
 	defer a.local.close()
-	api := &httpAPI{local: a.local, shared: a.shared, shard: options.Shard, renewals: a.grantor.handler()}
+	if options.Standalone {
+		untilExit, stop := context.WithCancel(context.WithoutCancel(ctx))
+		defer stop()
+		if err := a.startStandalone(untilExit); err != nil {
+			return err
+		}
+	}
+	api := &httpAPI{local: a.local, shared: a.shared, mode: a.mode, shard: options.Shard, renewals: a.grantor.handler()}
 	stopServing, err := api.serve(ctx)
 	if err != nil {
 		return err
@@ -152,7 +163,9 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	guard := startGuard{dir: a.dir, peers: a.peers, holder: a.holder, shared: a.shared, settings: settings}
+	guard := startGuard{
+		dir: a.dir, peers: a.peers, holder: a.holder, shared: a.shared, settings: settings, isStandalone: a.pod.Standalone,
+	}
 	table, err := guard.awaitSafeStart(ctx)
 	if err != nil {
 		return false, err
@@ -161,16 +174,20 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	warn("correct nodes.conf", a.dir.CorrectNodesConf(launcher.Engine))
+	forMode, err := a.mode.Prepare(table, launcher.Engine)
+	if err != nil {
+		return false, err
+	}
 	configurator := a.newConfigurator(launcher)
 	config, err := configurator.startupConfig(ctx, table)
 	if err != nil {
 		return false, err
 	}
-	server, err := launcher.start(config, os.Stdout)
+	server, err := launcher.start(config.With(forMode), os.Stdout)
 	if err != nil {
 		return false, err
 	}
+	a.mode.Begin(ctx)
 	a.shared.update(func(s *state) { s.beginRun(server, time.Now()) })
 
 	w := a.newWatcher(server, configurator)
@@ -178,6 +195,7 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	if ctx.Err() != nil {
 		w.stop(context.WithoutCancel(ctx))
 	}
+	a.mode.End(ctx)
 	a.shared.update((*state).endRun)
 	switch {
 	case err != nil:
@@ -208,6 +226,7 @@ func (a *agent) newWatcher(server *process, configurator *configurator) *watcher
 		local:        a.local,
 		peers:        a.peers,
 		shared:       a.shared,
+		mode:         a.mode,
 		server:       server,
 		configurator: configurator,
 		recorder:     a.dir.NewRecorder(),

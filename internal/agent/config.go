@@ -1,8 +1,11 @@
 package agent
 
 import (
+	"fmt"
+	"maps"
 	"path/filepath"
 	"strconv"
+	"strings"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agent/datadir"
@@ -58,7 +61,10 @@ func fixedConfig(settings agentapi.Settings, pod Options, engine redisadmin.Engi
 		config["tls-auth-clients"] = word(yesNo(settings.TLS.RequireClientCertificates))
 		announcePortSetting = "cluster-announce-tls-port"
 	}
-	if !engine.KnowsHostnames() {
+	if pod.Standalone {
+		maps.DeleteFunc(config, func(name string, _ redisconf.Value) bool { return strings.HasPrefix(name, "cluster-") })
+	}
+	if pod.Standalone || !engine.KnowsHostnames() {
 		return config
 	}
 	// Only clients use a host name, so the cluster bus and replication stay on the pods' own addresses.
@@ -128,4 +134,16 @@ func trialBaseConfig(settings agentapi.Settings, memoryLimit int64, certificateF
 
 func usesAOF(mode v1.PersistenceMode) bool {
 	return mode == v1.PersistenceHybrid || mode == v1.PersistenceAOF
+}
+
+// keepDatabases guards invariant 2. It returns the user's settings with no fewer databases than the volume has had,
+// because a server that loads an AOF runs the commands for a database that it lacks on another.
+func keepDatabases(wanted redisconf.Config, earlier datadir.Accepted, isStandalone bool) (redisconf.Config, []string) {
+	had := earlier.Config.Databases()
+	isNewVolume := len(earlier.Rules) == 0
+	if !isStandalone || isNewVolume || wanted.Databases() >= had {
+		return wanted, nil
+	}
+	refusal := fmt.Sprintf("config databases: it cannot be lowered from %d, because the files may have keys in each", had)
+	return wanted.With(redisconf.Config{redisconf.Databases: word(strconv.Itoa(had))}), []string{refusal}
 }

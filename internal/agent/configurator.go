@@ -102,10 +102,12 @@ func (c *configurator) refreshSettings(ctx context.Context, limit int64) (change
 	scratch := scratchServers{launcher: c.launcher, folder: agentapi.RunDir}
 	earlier := c.dir.Accepted()
 	base := trialBaseConfig(settings, limit, agentapi.MountDir)
-	trial, err := scratch.tryConfig(ctx, base, settings.Config, earlier.Config)
+	wanted, refusals := keepDatabases(settings.Config, earlier, c.pod.Standalone)
+	trial, err := scratch.tryConfig(ctx, base, wanted, earlier.Config)
 	if err != nil {
 		return false, err
 	}
+	trial.rejected = append(trial.rejected, refusals...)
 	if err := scratch.tryUsers(ctx, &trial, settings.Users, earlier.Rules); err != nil {
 		return false, err
 	}
@@ -113,9 +115,11 @@ func (c *configurator) refreshSettings(ctx context.Context, limit int64) (change
 	if err := c.launcher.modulesErr; err != nil {
 		trial.rejected = append(trial.rejected, "modules: "+err.Error())
 	}
-	// The port must be open before it is announced, because replicas then dial it.
-	if err := c.relay.open(ctx, settings.Announce.Of(c.pod.PodName).Port); err != nil {
-		return false, err
+	// The port must be open before it is announced, because replicas in cluster mode then dial it.
+	if !c.pod.Standalone {
+		if err := c.relay.open(ctx, settings.Announce.Of(c.pod.PodName).Port); err != nil {
+			return false, err
+		}
 	}
 	c.users.setWanted(usersFor(c.launcher.Engine, trial.users), settings, c.pod.Shard, c.agentPassword)
 	isBeforeStart := c.settings.Revision == ""
@@ -191,6 +195,9 @@ var unmanaged = regexp.MustCompile(`^(port|bind|unixsocket|dir|pidfile|databases
 func (c *configurator) wantedValues() map[string]string {
 	want := maps.Clone(c.trial.values)
 	maps.DeleteFunc(want, func(name, _ string) bool { return unmanaged.MatchString(name) })
+	if c.pod.Standalone {
+		want[redisconf.Databases] = c.trial.values[redisconf.Databases]
+	}
 	for name, value := range fixedConfig(c.settings, c.pod, c.launcher.Engine) {
 		want[name] = value[0][0] // each is a single word
 	}

@@ -96,6 +96,14 @@ func (h *leaseHolder) allowsWrites() (allows bool) {
 	return allows
 }
 
+// mayWrite is allowsWrites for a caller that comes often. It also fails for a server that has yet to be resumed.
+func (h *leaseHolder) mayWrite() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	deadline, isBound := h.leases.Deadline()
+	return !h.fence.isUp() && (!isBound || instantNow() < deadline)
+}
+
 func hasSuccessor(ctx context.Context, peers *peers, table *redisadmin.Table) bool {
 	admin, err := peers.admin()
 	ownsSlots := func(r startup.Replica) bool { return r.Answers() && r.Node.OwnsSlots() }

@@ -27,6 +27,7 @@ const (
 type httpAPI struct {
 	local    localClient
 	shared   *sharedState
+	mode     mode
 	shard    int
 	renewals http.Handler
 	// wasReady is whether a readiness probe has ever passed.
@@ -50,6 +51,7 @@ func (h *httpAPI) serve(ctx context.Context) (stop func(), err error) {
 		answerProbe(w, h.awaitReady(r.Context()))
 	})
 	mux.Handle("POST "+agentapi.LeasePath, h.renewals)
+	h.mode.Handle(mux)
 	server := &http.Server{Handler: mux, ReadTimeout: 5 * time.Second, IdleTimeout: 10 * time.Minute}
 	go func() { _ = server.Serve(listener) }() // it always ends with an error, also when it is closed
 	return func() {
@@ -71,6 +73,7 @@ func (h *httpAPI) status(ctx context.Context) agentapi.Status {
 	_, err := sample(ctx, h.local, h.shared)
 	status := h.shared.snapshot().Status
 	status.AdmitsReplicas = err == nil && h.local.admitsReplicas(ctx, h.shard)
+	status.Forwards = h.mode.Forwards()
 	return status
 }
 
@@ -94,7 +97,8 @@ func (h *httpAPI) awaitReady(ctx context.Context) error {
 	deadline := time.Now().Add(readyWait)
 	for {
 		problem := h.checkReady(ctx)
-		if problem == nil || ctx.Err() != nil || time.Now().After(deadline) {
+		isStopping := h.shared.snapshot().Phase == agentapi.Stopping
+		if problem == nil || isStopping || ctx.Err() != nil || time.Now().After(deadline) {
 			return problem
 		}
 		wait.For(ctx, 100*time.Millisecond)
@@ -118,7 +122,7 @@ func (h *httpAPI) checkReady(ctx context.Context) error {
 		return errors.New("the node has not learnt every primary's host name")
 	default:
 		h.wasReady.Store(true)
-		return nil
+		return h.mode.CheckReady(node)
 	}
 }
 

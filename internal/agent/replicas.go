@@ -74,6 +74,11 @@ func hasOtherCopy(ctx context.Context, peers *peers, self *redisadmin.Node, dir 
 	if aof := self.Info.AOF; aof.Enabled && !aof.Failing && dir.AOFPath() != "" {
 		return true
 	}
+	return hasCurrentReplica(ctx, peers, self)
+}
+
+// hasCurrentReplica reports whether a replica has every write that its primary had made at its last answer.
+func hasCurrentReplica(ctx context.Context, peers *peers, self *redisadmin.Node) bool {
 	admin, err := peers.admin()
 	if err != nil {
 		return false

@@ -23,11 +23,12 @@ import (
 // startGuard guards invariant 3 at the start of a server. It gathers the facts that package startup decides on, and
 // carries the verdict out.
 type startGuard struct {
-	dir      datadir.Dir
-	peers    *peers
-	holder   *leaseHolder
-	shared   *sharedState
-	settings agentapi.Settings
+	dir          datadir.Dir
+	peers        *peers
+	holder       *leaseHolder
+	shared       *sharedState
+	settings     agentapi.Settings
+	isStandalone bool
 }
 
 // awaitSafeStart waits until starting the server endangers no data, and prepares the volume for the role that it will
@@ -87,6 +88,9 @@ func (g startGuard) readVolume() (startup.Volume, datadir.Expectation, error) {
 		dropErr = g.dir.DeleteRDB()
 	}
 	table, tableErr := g.dir.RecoverNodeTable()
+	if err := checkMode(table, g.isStandalone); err != nil {
+		return startup.Volume{}, datadir.Expectation{}, err
+	}
 	onDisk, expected, dataErr := g.dir.Inspect()
 	if err := errors.Join(dropErr, tableErr, dataErr); err != nil {
 		return startup.Volume{}, datadir.Expectation{}, err

@@ -20,7 +20,7 @@ func (w *watcher) stop(ctx context.Context) {
 	defer cancelHandover()
 	steppedDown := w.stepDown(handoverCtx)
 	if steppedDown {
-		keepRedirecting(handoverCtx, w.local, w.server, w.shared.snapshot().servedAt)
+		w.mode.Leave(handoverCtx)
 	}
 
 	// Writes are paused, so that none comes after the last record. A server that cannot pause is stopped all the same.

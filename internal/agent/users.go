@@ -26,6 +26,9 @@ type aclUsers struct {
 func (u *aclUsers) setWanted(clients []agentapi.User, settings agentapi.Settings, shard int, agentPassword string) {
 	wanted := systemUsers(settings, agentPassword)
 	for _, user := range clients {
+		if settings.Standalone { // a server in cluster mode refuses these by itself
+			user.Rules = append(slices.Clone(user.Rules), "-replicaof", "-slaveof", "-failover")
+		}
 		if settings.Restoring {
 			user.Rules = []string{"-@all"}
 		}

@@ -20,6 +20,7 @@ type watcher struct {
 	local        localClient
 	peers        *peers
 	shared       *sharedState
+	mode         mode
 	server       *process
 	configurator *configurator
 	recorder     *datadir.Recorder
@@ -47,7 +48,7 @@ func (w *watcher) watch(ctx context.Context) error {
 		interval := 50 * time.Millisecond
 		switch {
 		case errors.Is(err, startup.ErrShortfall):
-			w.server.kill() // this comes within the 2 s for which a primary that has just loaded refuses clients
+			w.server.kill() // a primary that has just loaded still refuses clients: in cluster mode, for 2 s
 			return err
 		case resp.ErrorCode(err) == "BUSY":
 			w.scripts.check(ctx, w.scriptTimeout())
@@ -58,6 +59,8 @@ func (w *watcher) watch(ctx context.Context) error {
 			if w.configurator.isNewNode {
 				interval = quickSampling
 			}
+		default:
+			w.endIfHung(ctx)
 		}
 		wait.For(ctx, interval)
 	}
@@ -79,6 +82,7 @@ func (w *watcher) afterSample(ctx context.Context, node *redisadmin.Node) {
 		warn("let the replicas in", w.local.admitReplicas(ctx, w.pod.Shard))
 	}
 	w.hasAnswered = true
+	w.mode.NoteSample(node.Info)
 	pauseIfOutvoted(ctx, w.local, node, w.configurator.settings)
 
 	if mark, ok := w.dir.OffsetAnchor(node.Info); ok {

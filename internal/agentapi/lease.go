@@ -28,6 +28,8 @@ func (s Settings) WhyNoLeases() string {
 		return "spec.primaryLease is 0s"
 	case s.Lease.Arbiter == "":
 		return "the operator runs without --arbiter-service"
+	case s.Standalone: // there are no elections, so their settings mean nothing
+		return ""
 	case s.Config.TurnsElectionsOff():
 		return "config " + redisconf.NoFailover + " turns automatic failover off"
 	case s.Config.NodeTimeout() < s.Lease.Length: // a primary that is about to be fenced could vote in an election

@@ -14,6 +14,9 @@ const (
 	RedisPort   = 6379
 	AgentPort   = 6380
 	MetricsPort = 9121
+	// OwnServerPort always leads to a standalone pod's own server. RedisPort may lead to the primary instead.
+	OwnServerPort = 6381
+	SentinelPort  = 26379
 )
 
 // The folders of a pod, and the files in MountDir.
@@ -27,9 +30,11 @@ const (
 
 	SettingsFile = "settings.json"
 	ReleaseFile  = "release"
-	CertFile     = "tls.crt"
-	KeyFile      = "tls.key"
-	CAFile       = "ca.crt"
+	// PrimaryServiceFile holds the value of a standalone pod's v1.LabelPrimaryService.
+	PrimaryServiceFile = "primary-service"
+	CertFile           = "tls.crt"
+	KeyFile            = "tls.key"
+	CAFile             = "ca.crt"
 )
 
 // RedisAddr returns the address of the server in the pod at an IP address.

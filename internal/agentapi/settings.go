@@ -34,6 +34,11 @@ type Settings struct {
 	// HasRedis6 is whether any node may still run Redis 6.2, with which not every version can share a cluster bus.
 	HasRedis6 bool  `json:"hasRedis6,omitempty"`
 	Lease     Lease `json:"lease,omitzero"`
+	// Standalone is whether the servers run with cluster mode off. Every agent then passes the connections to its
+	// BusPort on to the primary.
+	Standalone bool `json:"standalone,omitempty"`
+	// Sentinel is nil unless the agents answer Sentinel's protocol.
+	Sentinel *v1.Sentinel `json:"sentinel,omitempty"`
 }
 
 // ParseSettings reads the content of SettingsFile.

@@ -64,6 +64,8 @@ type Status struct {
 	AdmitsReplicas bool `json:"admitsReplicas,omitempty"`
 
 	Lease LeaseStatus `json:"lease,omitzero"`
+	// Forwards is whether RedisPort leads to the primary, and not to the pod's own standalone server.
+	Forwards bool `json:"forwards,omitempty"`
 
 	Applied Applied `json:"applied"`
 }

@@ -2,6 +2,7 @@ package agentapi
 
 import (
 	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/hex"
 	"maps"
 	"slices"
@@ -74,3 +75,21 @@ func SlotMapAccess() []string {
 
 // SecretText returns a value of a Secret without the trailing line breaks that echo and editors add.
 func SecretText(value []byte) string { return strings.TrimRight(string(value), "\r\n") }
+
+// Accepts reports whether the user could log in to a server with a password.
+func (u User) Accepts(password string) bool {
+	isOn := true
+	for _, rule := range u.Rules {
+		if strings.EqualFold(rule, "on") || strings.EqualFold(rule, "off") {
+			isOn = strings.EqualFold(rule, "on")
+		}
+	}
+	return isOn && (u.Password == NoPassword || u.HasPassword(password))
+}
+
+// HasPassword reports whether a password is the user's, or was until lately. A user with NoPassword has none.
+func (u User) HasPassword(password string) bool {
+	given := []byte(PasswordRule(password))
+	matches := func(rule string) bool { return subtle.ConstantTimeCompare([]byte(rule), given) == 1 }
+	return matches(u.Password) || slices.ContainsFunc(slices.Collect(maps.Keys(u.Retiring)), matches)
+}

@@ -39,6 +39,7 @@ func agentRunCommand() *cobra.Command {
 	flags.Int64Var(&options.MemoryLimit, "memory-limit", 0, "memory limit of the container in bytes, or 0")
 	flags.DurationVar(&options.Grace, "grace", 30*time.Second, "termination grace period of the pod")
 	flags.BoolVar(&options.BundledModules, "bundled-modules", false, "load the modules that the image ships")
+	flags.BoolVar(&options.Standalone, "standalone", false, "run the server with cluster mode off")
 	return command
 }
 

@@ -2,11 +2,14 @@
 package login
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -32,22 +35,46 @@ func Options(settings agentapi.Settings, user, password string) resp.Options {
 
 // Admin returns a client that is logged in as the operator.
 func Admin(settings agentapi.Settings, dial agentclient.Dialer) *redisadmin.Admin {
-	return newAdmin(settings, dial, resp.Limits{})
+	return newAdmin(settings, agentapi.OperatorUser, dial, resp.Limits{})
+}
+
+// RestoreAdmin returns a client that is logged in as agentapi.RestoreUser.
+func RestoreAdmin(settings agentapi.Settings) *redisadmin.Admin {
+	return newAdmin(settings, agentapi.RestoreUser, nil, resp.Limits{})
 }
 
 // LimitedAdmin is Admin for a process that serves many clusters, whose images it cannot trust. The largest
 // reply that it needs room for is the node table of 1000 nodes with scattered slots.
 func LimitedAdmin(settings agentapi.Settings, dial agentclient.Dialer) *redisadmin.Admin {
-	return newAdmin(settings, dial, resp.Limits{MaxTotal: 2 << 20, MaxDepth: 8})
+	return newAdmin(settings, agentapi.OperatorUser, dial, resp.Limits{MaxTotal: 2 << 20, MaxDepth: 8})
 }
 
-func newAdmin(settings agentapi.Settings, dial agentclient.Dialer, limits resp.Limits) *redisadmin.Admin {
-	options := Options(settings, agentapi.OperatorUser, settings.Passwords.Operator)
+func newAdmin(settings agentapi.Settings, user string, dial agentclient.Dialer, limits resp.Limits) *redisadmin.Admin {
+	options := Options(settings, user, settings.Passwords.Operator)
 	options.Dial = dial
 	options.Limits = limits
+	var bus redisadmin.Bus
+	if settings.Standalone {
+		options.Dial = toOwnServer(dial)
+		bus = agentclient.Bus{Client: agentclient.New(dial), Key: settings.Passwords.Operator}
+	}
 	admin := redisadmin.New(options)
+	admin.Bus = bus
 	admin.Migration = redisadmin.Login{User: agentapi.MigrationUser, Password: settings.Passwords.Migration}
 	return admin
+}
+
+// toOwnServer returns a dialer that reaches the server of a standalone pod, even while the pod's usual port leads to
+// the primary. Dial may be nil.
+func toOwnServer(dial agentclient.Dialer) agentclient.Dialer {
+	return func(ctx context.Context, address string) (net.Conn, error) {
+		ip, _, _ := net.SplitHostPort(address) // a malformed address fails when it is dialled
+		address = net.JoinHostPort(ip, strconv.Itoa(agentapi.OwnServerPort))
+		if dial != nil {
+			return dial(ctx, address)
+		}
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
+	}
 }
 
 // clientConfig checks a node as nodes check each other: by its CA, and not by its name. Its node ID says who it is.

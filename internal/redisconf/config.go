@@ -83,6 +83,19 @@ func (c Config) NodeTimeout() time.Duration {
 	return 15 * time.Second
 }
 
+// Databases is the setting that says how many databases a standalone server has.
+const Databases = "databases"
+
+// Databases returns the value of that setting, or the servers' default in place of one that they would reject.
+func (c Config) Databases() int {
+	if value := c[Databases]; len(value) == 1 && len(value[0]) == 1 {
+		if count, err := strconv.ParseUint(value[0][0], 10, 31); err == nil && count > 0 {
+			return int(count)
+		}
+	}
+	return 16
+}
+
 // NoFailover is the setting that keeps a replica from standing for election.
 const NoFailover = "cluster-replica-no-failover"
 

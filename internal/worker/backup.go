@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
+	"math"
 	"path"
 	"time"
 
@@ -31,7 +32,11 @@ func (w *Worker) takeBackup(ctx context.Context) (workerapi.Result, error) {
 	if err != nil {
 		return workerapi.Result{}, sourceFailure(err)
 	}
-	snapshots, err := beginSnapshots(ctx, admin, primaries)
+	allowed := w.databases()
+	if allowed.isStandalone { // the servers may have more than the settings say, which cannot lower the number
+		allowed.count = math.MaxUint64
+	}
+	snapshots, err := beginSnapshots(ctx, admin, primaries, allowed)
 	if err != nil {
 		return workerapi.Result{}, err
 	}

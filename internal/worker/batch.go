@@ -33,6 +33,8 @@ type batch struct {
 	version     int
 	// oversizedKey is a key of the batch whose value is over defaultValueLimit, or "".
 	oversizedKey string
+	// selected is the database that the commands have selected, or "". A pooled connection may be on any.
+	selected string
 }
 
 // load writes each of a source's keys to the primary of its slot, and the source's functions to every primary.
@@ -57,6 +59,9 @@ func (t *target) newBatch(s source, version int) *batch {
 
 // add queues the commands for an entry, and sends the batch if that fills it.
 func (b *batch) add(ctx context.Context, e rdb.Entry) error {
+	if err := b.target.databases.check("it", e.Database); err != nil {
+		return err
+	}
 	b.bytes += len(e.Library) + len(e.Key) + len(e.Payload) + commandOverhead
 	if e.Payload == "" {
 		b.addLibrary(e.Library)
@@ -88,6 +93,10 @@ func (b *batch) addKey(e rdb.Entry) {
 		command = command[:len(command)-1]
 	}
 	owner := b.target.owners[slot]
+	if database := fmt.Sprint(e.Database); b.target.databases.isStandalone && database != b.selected {
+		b.commands[owner] = append(b.commands[owner], resp.Command{"SELECT", database})
+		b.selected = database
+	}
 	b.commands[owner] = append(b.commands[owner], command)
 	b.target.keys.Add(1)
 }
@@ -110,5 +119,6 @@ func (b *batch) flush(ctx context.Context) error {
 	}
 	b.bytes = 0
 	b.oversizedKey = ""
+	b.selected = ""
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"net"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -28,8 +29,11 @@ const (
 	loaderSocket = "s"
 )
 
-// withLoader has a server load the file in a folder, calls use with a connection to it, and kills it.
-func (w *Worker) withLoader(ctx context.Context, folder string, use func(*resp.Conn) error) error {
+// loaderDatabases lets a loader read a file with more databases than the cluster, so that the error can name them.
+const loaderDatabases = 1024
+
+// withLoader has a server load the file in a folder, calls use with a connection and its INFO, and kills it.
+func (w *Worker) withLoader(ctx context.Context, folder string, use func(*resp.Conn, redisadmin.Info) error) error {
 	program, err := engine.Find(ctx)
 	if err != nil {
 		return err
@@ -53,9 +57,9 @@ func (w *Worker) withLoader(ctx context.Context, folder string, use func(*resp.C
 		close(ended)
 	}()
 
-	conn, err := awaitLoader(running, filepath.Join(folder, loaderSocket))
+	conn, info, err := awaitLoader(running, filepath.Join(folder, loaderSocket))
 	if err == nil {
-		err = errors.Join(use(conn), conn.Close())
+		err = errors.Join(use(conn, info), conn.Close())
 	}
 	endedByItself := running.Err() != nil && ctx.Err() == nil
 	_ = cmd.Process.Kill() // it may have ended already
@@ -75,6 +79,7 @@ func (w *Worker) loaderConfig(folder string) redisconf.Config {
 		"dbfilename":            redisconf.Word(loaderFile),
 		"save":                  redisconf.Word(""),
 		"sanitize-dump-payload": redisconf.Word("yes"),
+		redisconf.Databases:     redisconf.Word(strconv.FormatUint(max(w.databases().count, loaderDatabases), 10)),
 		redisconf.Modules:       w.Settings.Config[redisconf.Modules],
 	}
 	if !w.BundledModules {
@@ -84,15 +89,14 @@ func (w *Worker) loaderConfig(folder string) redisconf.Config {
 	return modules.AddTo(config)
 }
 
-// awaitLoader connects to a loader once it has read its file. It fails if the file has keys outside database 0.
-func awaitLoader(ctx context.Context, socket string) (conn *resp.Conn, err error) {
+// awaitLoader connects to a loader once it has read its file.
+func awaitLoader(ctx context.Context, socket string) (conn *resp.Conn, info redisadmin.Info, err error) {
 	options := resp.Options{
 		Limits: resp.Limits{MaxLength: math.MaxInt},
 		Dial: func(ctx context.Context, path string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", path)
 		},
 	}
-	var info redisadmin.Info
 	err = wait.Until(ctx, 20*time.Millisecond, func() (bool, error) {
 		if conn == nil {
 			conn, _ = resp.Dial(ctx, socket, options) // until the server listens, there is none
@@ -107,13 +111,10 @@ func awaitLoader(ctx context.Context, socket string) (conn *resp.Conn, err error
 		info, err = redisadmin.ParseInfo(text)
 		return !info.Loading, err
 	})
-	if err == nil && len(info.OtherDatabases) > 0 {
-		err = otherDatabasesFailure("it", strings.Join(info.OtherDatabases, ", "))
-	}
 	if err != nil && conn != nil {
 		_ = conn.Close() // the first error is the one to report
 	}
-	return conn, err
+	return conn, info, err
 }
 
 // loadComplaints match the lines in which a server says why it cannot load a file, the most telling first.

@@ -105,13 +105,6 @@ func sourceFailure(err error) error {
 	}
 }
 
-// otherDatabasesFailure is the error for a source that has keys outside database 0.
-func otherDatabasesFailure(source, databases string) error {
-	err := fmt.Errorf("%s has keys in %s, and a cluster has only database 0: move them there, or delete them",
-		source, databases)
-	return withReason(workerapi.OtherDatabases, err)
-}
-
 // memoryFailure is the error for a primary that has refused or evicted keys for want of memory.
 func memoryFailure(primary *redisadmin.Node) error {
 	err := fmt.Errorf("the data of %s does not fit in a maxmemory of %s: raise it, or add shards",

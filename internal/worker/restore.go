@@ -3,22 +3,20 @@ package worker
 import (
 	"context"
 
-	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
-	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // restore empties the cluster and fills it. It logs in as a user that exists only while clients are
 // locked out, so a Job that runs late or twice cannot touch their data.
 func (w *Worker) restore(ctx context.Context) (workerapi.Result, error) {
-	admin := redisadmin.New(login.Options(w.Settings, agentapi.RestoreUser, w.Settings.Passwords.Operator))
+	admin := login.RestoreAdmin(w.Settings)
 	defer admin.Close()
 	primaries, err := w.ownPrimaries(ctx, admin)
 	if err != nil {
 		return workerapi.Result{}, withReason(workerapi.TargetFailed, err)
 	}
-	t := newTarget(admin, primaries)
+	t := newTarget(admin, primaries, w.databases())
 	if err := t.flushAll(ctx); err != nil {
 		return workerapi.Result{}, err
 	}
@@ -53,7 +51,7 @@ func (w *Worker) loadFromStore(ctx context.Context, t *target) error {
 		return w.loadWithServer(ctx, t, sources, 1)
 	}
 	// Every file is verified before any is loaded, because a server that is sent a damaged value can crash.
-	if err := forEachSource(ctx, sources, parallelFiles, verifySource); err != nil {
+	if err := forEachSource(ctx, sources, parallelFiles, t.verify); err != nil {
 		return err
 	}
 	return forEachSource(ctx, sources, parallelFiles, t.load)
@@ -66,7 +64,7 @@ func (w *Worker) loadFromServer(ctx context.Context, t *target) error {
 		return sourceFailure(err)
 	}
 	defer admin.Close()
-	sources, err := liveSources(ctx, admin, w.Server.Address)
+	sources, err := liveSources(ctx, admin, w.Server.Address, t.databases)
 	if err != nil {
 		return err
 	}

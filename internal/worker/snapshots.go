@@ -3,7 +3,6 @@ package worker
 import (
 	"context"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/redisadmin"
@@ -14,11 +13,11 @@ const backgroundSaveTimeout = 30 * time.Minute
 
 // beginSnapshots has all primaries begin a snapshot of the same point in time.
 func beginSnapshots(
-	ctx context.Context, admin *redisadmin.Admin, primaries []*redisadmin.Node,
+	ctx context.Context, admin *redisadmin.Admin, primaries []*redisadmin.Node, allowed databases,
 ) ([]redisadmin.Snapshot, error) {
 	for _, primary := range primaries {
-		if others := primary.Info.OtherDatabases; len(others) > 0 {
-			return nil, otherDatabasesFailure(primary.Name, strings.Join(others, ", "))
+		if err := allowed.check(primary.Name, databasesOf(primary.Info)...); err != nil {
+			return nil, err
 		}
 	}
 	// The context is not cancelled on return, because the primaries are still to be woken from their pause.

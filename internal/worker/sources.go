@@ -65,12 +65,12 @@ func listShardFiles(ctx context.Context, from store, location string) (folder st
 
 // liveSources begins a snapshot of each primary of an outside server or cluster. Each source can be read only once,
 // and all must be read at the same time.
-func liveSources(ctx context.Context, admin *redisadmin.Admin, seed string) ([]source, error) {
+func liveSources(ctx context.Context, admin *redisadmin.Admin, seed string, into databases) ([]source, error) {
 	primaries, err := findPrimaries(ctx, admin, seed, announcedAddress)
 	if err != nil {
 		return nil, sourceFailure(err)
 	}
-	snapshots, err := beginSnapshots(ctx, admin, primaries)
+	snapshots, err := beginSnapshots(ctx, admin, primaries, into)
 	if err != nil {
 		return nil, err
 	}
@@ -103,15 +103,15 @@ func forEachSource(ctx context.Context, sources []source, atOnce int, work func(
 // entryHandler is given each entry of an RDB file.
 type entryHandler func(rdb.Entry) error
 
-// verifySource reads a source to its end, in constant memory, and fails if it is damaged or cannot be restored.
-func verifySource(ctx context.Context, s source) error {
+// verify reads a source to its end, in constant memory, and fails if it is damaged or cannot be restored.
+func (t *target) verify(ctx context.Context, s source) error {
 	return s.read(ctx, func(file io.Reader) error {
 		entries, err := rdb.NewReader(file)
 		if err != nil {
 			return err
 		}
 		entries.SkipValues = true
-		return readEntries(ctx, entries, func(rdb.Entry) error { return nil })
+		return readEntries(ctx, entries, func(e rdb.Entry) error { return t.databases.check("it", e.Database) })
 	})
 }
 
@@ -149,9 +149,6 @@ func readEntries(ctx context.Context, entries *rdb.Reader, handle entryHandler) 
 		}
 		if err != nil {
 			return err
-		}
-		if entry.Database != 0 {
-			return otherDatabasesFailure("it", fmt.Sprint("db", entry.Database))
 		}
 		if err := handle(entry); err != nil {
 			return err

@@ -18,6 +18,7 @@ type target struct {
 	// owners has the primary of each slot.
 	owners [redisadmin.SlotCount]*redisadmin.Node
 
+	databases databases
 	// keys counts the keys that have been read from the sources.
 	keys atomic.Int64
 	// skippedModuleData is whether a source had data that a module keeps outside keys, which is not restored.
@@ -25,8 +26,9 @@ type target struct {
 	libraries         libraries
 }
 
-func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node) *target {
-	t := &target{admin: admin, primaries: primaries, libraries: libraries{codeByName: map[string]string{}}}
+func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node, databases databases) *target {
+	t := &target{admin: admin, primaries: primaries, databases: databases}
+	t.libraries.codeByName = map[string]string{}
 	for _, primary := range primaries {
 		for slot := range primary.Self.Slots.All() {
 			t.owners[slot] = primary

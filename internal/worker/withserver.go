@@ -7,10 +7,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
 
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
@@ -37,11 +39,11 @@ func (w *Worker) loadWithServer(ctx context.Context, t *target, sources []source
 		defer inMemory.Unlock()
 		b := t.newBatch(s, entries.Version)
 		add := func(e rdb.Entry) error { return b.add(ctx, e) }
-		err = w.withLoader(ctx, folder, func(conn *resp.Conn) error {
+		err = w.withLoader(ctx, folder, func(conn *resp.Conn, loaded redisadmin.Info) error {
 			if err := dumpLibraries(ctx, conn, add); err != nil {
 				return err
 			}
-			return dumpKeys(ctx, conn, add)
+			return dumpDatabases(ctx, conn, databasesOf(loaded), add)
 		})
 		if err != nil {
 			return err
@@ -100,7 +102,24 @@ func dumpLibraries(ctx context.Context, conn *resp.Conn, handle entryHandler) er
 	return nil
 }
 
-// dumpKeys passes each of a server's keys to a handler.
+// dumpDatabases passes each key of a server's databases to a handler.
+func dumpDatabases(ctx context.Context, conn *resp.Conn, numbers []uint64, handle entryHandler) error {
+	for _, number := range numbers {
+		if _, err := conn.Do(ctx, "SELECT", strconv.FormatUint(number, 10)); err != nil {
+			return err
+		}
+		inDatabase := func(e rdb.Entry) error {
+			e.Database = number
+			return handle(e)
+		}
+		if err := dumpKeys(ctx, conn, inDatabase); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// dumpKeys passes each key of the selected database to a handler.
 func dumpKeys(ctx context.Context, conn *resp.Conn, handle entryHandler) error {
 	for cursor := "0"; ; {
 		reply, err := conn.Do(ctx, "SCAN", cursor, "COUNT", "100")

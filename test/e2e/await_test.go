@@ -122,6 +122,9 @@ func (c *cluster) checkStatus(rc *v1.RedisCluster) error {
 		if claims := len(c.pvcs()); rc.Spec.Persistence.Mode != v1.PersistenceNone && claims != len(pods) {
 			return fmt.Errorf("there are %d claims for %d pods", claims, len(pods))
 		}
+		if rc.Spec.IsStandalone() {
+			return witness.CheckStandalone(c.ctx, members, int(*rc.Spec.ReplicasPerShard))
+		}
 		return witness.CheckWhole(c.ctx, members, int(rc.Spec.Shards), int(*rc.Spec.ReplicasPerShard))
 	})
 }

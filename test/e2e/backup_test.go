@@ -16,7 +16,7 @@ import (
 
 func (c *cluster) contents() witness.Contents {
 	c.t.Helper()
-	contents, err := witness.ReadContents(c.ctx, c.client())
+	contents, err := witness.ReadContents(c.ctx, c.anyClient())
 	must(c.t, err)
 	return contents
 }

@@ -59,7 +59,7 @@ func (c *cluster) startHistory(shard int, further ...place) *history {
 	h.stop = sync.OnceFunc(h.Stop)
 	c.t.Cleanup(h.stop)
 	write := func(pod string, from place) {
-		h.Write(c.ctx, pod, from.name, redis.NewClient(&redis.Options{
+		client := redis.NewClient(&redis.Options{
 			Addr:            net.JoinHostPort(c.pod(pod).Status.PodIP, "6379"),
 			Password:        c.password(),
 			Dialer:          from.dial,
@@ -68,7 +68,12 @@ func (c *cluster) startHistory(shard int, further ...place) *history {
 			DialerRetries:   1,
 			MaxRetries:      -1,
 			DisableIdentity: true,
-		}))
+		})
+		if c.isStandalone() {
+			h.WriteStandalone(c.ctx, pod, from.name, client, c.infoField(pod, "run_id"))
+		} else {
+			h.Write(c.ctx, pod, from.name, client)
+		}
 	}
 	for _, pod := range append(status.Replicas, status.Primary) {
 		write(pod, outside)

@@ -79,6 +79,16 @@ func newClustersOfSizes(t testing.TB, sizes ...int) (clusters []*cluster) {
 
 func (c *cluster) nodeOf(pod string) string { return c.pod(pod).Spec.NodeName }
 
+// movePrimaryTo hands the first shard over to its replica, unless its primary is on a Node already.
+func (c *cluster) movePrimaryTo(node string) {
+	c.t.Helper()
+	if primary := c.primary(0); c.nodeOf(primary) != node {
+		c.plugin("", "promote cache "+c.replica(0))
+		c.kubectl("annotate", "pods", "--all", v1.AnnotationPromote+"-")
+		c.awaitLeased()
+	}
+}
+
 // historiesOn starts the history of each shard whose primary is on one of the Nodes, with a client on that Node too.
 func (c *cluster) historiesOn(nodes ...string) (histories []*history) {
 	c.t.Helper()
@@ -157,7 +167,12 @@ func TestInvariant7MachineIsLost(t *testing.T) {
 	if *full {
 		sizes = []int{1, 3, 2, 6}
 	}
+	plain := newNamespace(t)
+	plain.apply(valkey9, standalone+", podTemplate: {spec: {"+offSafeNode+"}}")
 	clusters := newClustersOfSizes(t, sizes...)
+	plain.awaitLeased()
+	plain.movePrimaryTo(clusters[0].nodeOf(clusters[0].primary(0)))
+	clusters = append(clusters, plain)
 	var loads []*load
 	for _, c := range clusters {
 		loads = append(loads, c.startLoad())

@@ -126,24 +126,24 @@ func (c *cluster) wantTurns(backups ...string) {
 type load struct {
 	*witness.Writer
 	c      *cluster
-	client *redis.ClusterClient
+	client redis.UniversalClient
 	// cutOff has the numbers of the writes that may have gone to a primary which was cut off from its replicas.
 	cutOff []int
 }
 
 // startLoad stores keys of every type on every shard, and then starts a writer.
-func (c *cluster) startLoad() *load { return c.startLoadWith(c.client()) }
+func (c *cluster) startLoad() *load { return c.startLoadWith(c.anyClient()) }
 
 // startWriter starts a writer, without storing any keys first.
-func (c *cluster) startWriter() *load { return c.startWriterWith(c.client()) }
+func (c *cluster) startWriter() *load { return c.startWriterWith(c.anyClient()) }
 
-func (c *cluster) startLoadWith(writer *redis.ClusterClient) *load {
+func (c *cluster) startLoadWith(writer redis.UniversalClient) *load {
 	c.t.Helper()
 	must(c.t, witness.Everywhere().Store(c.ctx, writer))
 	return c.startWriterWith(writer)
 }
 
-func (c *cluster) startWriterWith(writer *redis.ClusterClient) *load {
+func (c *cluster) startWriterWith(writer redis.UniversalClient) *load {
 	c.t.Helper()
 	l := &load{Writer: witness.StartWriter(c.ctx, writer, 10*time.Millisecond), c: c, client: writer}
 	c.t.Cleanup(func() { l.Stop() })
@@ -159,19 +159,30 @@ func (l *load) finish() (witness.Record, []int) {
 	must(t, l.AwaitWrites(l.c.ctx))
 	// Wait for a current slot map, because a pipeline does not recover from one that lists nodes which are gone.
 	eventually(t, func() error {
-		return l.client.ForEachShard(l.c.ctx, func(ctx context.Context, node *redis.Client) error {
+		cluster, isCluster := l.client.(*redis.ClusterClient)
+		if !isCluster {
+			return l.checkDirect()
+		}
+		return cluster.ForEachShard(l.c.ctx, func(ctx context.Context, node *redis.Client) error {
 			return node.Ping(ctx).Err()
 		})
 	})
 	record := l.Stop()
-	lost, err := record.Lost(l.c.ctx, l.client)
+	if record.ReadOnly > 0 {
+		t.Errorf("%d writes have reached a replica", record.ReadOnly)
+	}
+	reader := l.client
+	if l.c.isStandalone() { // the writer may have idle connections to an earlier primary
+		reader = l.c.anyClient()
+	}
+	lost, err := record.Lost(l.c.ctx, reader)
 	must(t, err)
 	all := len(lost)
 	lost = slices.DeleteFunc(lost, func(n int) bool { return slices.Contains(l.cutOff, n) })
 	if len(lost) < all {
 		t.Logf("%d writes were lost on a primary that was cut off", all-len(lost))
 	}
-	must(t, witness.Everywhere().Check(l.c.ctx, l.client))
+	must(t, witness.Everywhere().Check(l.c.ctx, reader))
 	if _, isBenchmark := t.(*testing.B); !isBenchmark {
 		t.Logf("%s, %d lost", record, len(lost))
 	}

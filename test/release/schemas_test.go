@@ -20,6 +20,14 @@ var corrections = []string{
 	"the exponent of a quantity must be a whole number below 100: write one such as 500m, 2 or 1Gi",
 }
 
+// aboutNewFields are the messages of the rules that a later field has added to its parent.
+// Each passes whatever leaves that field out.
+var aboutNewFields = []string{
+	"clusterMode: Disabled has one primary for all keys: " +
+		"set shards to 1, and add capacity with resources or replicasPerShard",
+	"sentinel needs clusterMode: Disabled, because Sentinel clients cannot speak Redis Cluster",
+}
+
 // schemaFacts is a set of CRDs, as statements that can be compared.
 type schemaFacts struct {
 	// guarantees are what a manifest or a script may rely on, so none may be removed.
@@ -81,7 +89,7 @@ func (f *schemaFacts) addField(path string, schema apiextensionsv1.JSONSchemaPro
 	for _, rule := range schema.XValidations {
 		if refusal := refusesSettings.FindStringSubmatch(rule.Rule); refusal != nil {
 			f.refusedSettings = append(f.refusedSettings, refusal[1])
-		} else if !slices.Contains(corrections, rule.Message) {
+		} else if !slices.Contains(slices.Concat(corrections, aboutNewFields), rule.Message) {
 			f.constraints[path+" has the rule "+rule.Rule] = path
 		}
 	}

@@ -27,6 +27,17 @@ func Connect(options redis.ClusterOptions) *redis.ClusterClient {
 	return redis.NewClusterClient(&options)
 }
 
+// ConnectPlain is Connect for a standalone server. The client knows one address, and repeats no command by itself.
+func ConnectPlain(options redis.Options) *redis.Client {
+	options.DialTimeout = cmp.Or(options.DialTimeout, time.Second)
+	options.DialerRetries = 1
+	options.ReadTimeout = cmp.Or(options.ReadTimeout, 3*time.Second)
+	options.MaxRetries = -1
+	options.PoolSize = 1000 // after as many dials that fail, go-redis would dial only once a second
+	options.DisableIdentity = true
+	return redis.NewClient(&options)
+}
+
 // Await calls check until it succeeds, and returns its last error if the time runs out.
 func Await(ctx context.Context, limit time.Duration, check func() error) error {
 	began := time.Now()

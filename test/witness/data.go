@@ -45,7 +45,7 @@ func Everywhere() (tags Data) {
 }
 
 // Store writes the data.
-func (d Data) Store(ctx context.Context, client *redis.ClusterClient) error {
+func (d Data) Store(ctx context.Context, client redis.UniversalClient) error {
 	_, err := client.Pipelined(ctx, func(pipe redis.Pipeliner) error {
 		for _, tag := range d {
 			for name, kind := range kinds {
@@ -58,7 +58,7 @@ func (d Data) Store(ctx context.Context, client *redis.ClusterClient) error {
 }
 
 // Check reads the data back.
-func (d Data) Check(ctx context.Context, client *redis.ClusterClient) error {
+func (d Data) Check(ctx context.Context, client redis.UniversalClient) error {
 	pipe := client.Pipeline()
 	var checks []func() error
 	for _, tag := range d {
@@ -88,7 +88,7 @@ func (d Data) Check(ctx context.Context, client *redis.ClusterClient) error {
 }
 
 // Fill writes the given number of keys, each with a value of size bytes.
-func Fill(ctx context.Context, client *redis.ClusterClient, keys, size int) error {
+func Fill(ctx context.Context, client redis.UniversalClient, keys, size int) error {
 	value := strings.Repeat("v", size)
 	pipe := client.Pipeline()
 	for n := range keys {

@@ -3,8 +3,10 @@ package witness
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -35,6 +37,27 @@ func NewHistory(key string) *History { return &History{key: key, stop: make(chan
 // Write starts a client, which it closes in the end. The client goes on until the node has been a primary, and then
 // redirects it.
 func (h *History) Write(ctx context.Context, node, place string, client *redis.Client) {
+	h.keepWriting(node, place, client, func() (bool, error) {
+		err := client.Incr(ctx, h.key).Err()
+		return redis.HasErrorPrefix(err, "MOVED"), err
+	})
+}
+
+// WriteStandalone is Write for a standalone server with a run ID. Its address may come to lead to another server, which
+// counts as a redirect.
+func (h *History) WriteStandalone(ctx context.Context, node, place string, client *redis.Client, runID string) {
+	h.keepWriting(node, place, client, func() (bool, error) {
+		pipe := client.TxPipeline()
+		pipe.Incr(ctx, h.key)
+		info := pipe.Info(ctx, "server")
+		if _, err := pipe.Exec(ctx); err != nil || strings.Contains(info.Val(), runID) {
+			return false, err
+		}
+		return true, errors.New("another server has answered")
+	})
+}
+
+func (h *History) keepWriting(node, place string, client *redis.Client, write func() (isRedirected bool, err error)) {
 	span := &Span{Node: node, Place: place}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -45,8 +68,8 @@ func (h *History) Write(ctx context.Context, node, place string, client *redis.C
 	})
 	h.running.Go(func() {
 		for {
-			err := client.Incr(ctx, h.key).Err()
-			if isDemoted := h.note(span, err); isDemoted {
+			isRedirected, err := write()
+			if hasServed := h.note(span, err); hasServed && isRedirected {
 				return
 			}
 			select {
@@ -58,7 +81,7 @@ func (h *History) Write(ctx context.Context, node, place string, client *redis.C
 	})
 }
 
-func (h *History) note(span *Span, err error) (isDemoted bool) {
+func (h *History) note(span *Span, err error) (hasServed bool) {
 	now := time.Now()
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -66,7 +89,7 @@ func (h *History) note(span *Span, err error) (isDemoted bool) {
 		span.First = cmp.Or(span.First, now)
 		span.Last = now
 	}
-	return !span.First.IsZero() && redis.HasErrorPrefix(err, "MOVED")
+	return !span.First.IsZero()
 }
 
 // Spans returns those of the clients that have had an acknowledgement, in the order in which they began.

@@ -30,6 +30,28 @@ func CheckWhole(ctx context.Context, nodes []*redis.Client, shards, replicas int
 	return nil
 }
 
+// CheckStandalone fails unless the nodes have cluster mode off, and are one primary with that many linked replicas.
+func CheckStandalone(ctx context.Context, nodes []*redis.Client, replicas int) error {
+	roles := map[string]int{}
+	histories := map[string]bool{}
+	for _, node := range nodes {
+		info := node.InfoMap(ctx)
+		if err := info.Err(); err != nil {
+			return fmt.Errorf("%s: %w", node.Options().Addr, err)
+		}
+		if info.Item("Cluster", "cluster_enabled") != "0" {
+			return fmt.Errorf("%s is in cluster mode", node.Options().Addr)
+		}
+		roles[info.Item("Replication", "role")+" "+info.Item("Replication", "master_link_status")]++
+		histories[info.Item("Replication", "master_replid")] = true
+	}
+	if len(nodes) != replicas+1 || roles["master "] != 1 || roles["slave up"] != replicas || len(histories) != 1 {
+		return fmt.Errorf("not a primary with %d replicas: the roles are %v, in %d histories",
+			replicas, roles, len(histories))
+	}
+	return nil
+}
+
 // noPrimary is what CLUSTER NODES has in place of a primary's ID for a node that is itself a primary.
 const noPrimary = "-"
 

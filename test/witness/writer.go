@@ -13,7 +13,7 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// Writer writes one new key after another, retries a failed write, and reloads its slot map every second.
+// Writer writes one new key after another, retries a failed write, and reloads any slot map every second.
 type Writer struct {
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -43,6 +43,8 @@ type Record struct {
 	// Acknowledged is the number of writes, Errors the number of failed attempts.
 	Acknowledged, Errors int
 	LastError            error
+	// ReadOnly counts the attempts that have reached a replica.
+	ReadOnly int
 	// LongestGap is the longest wait between two acknowledged writes.
 	LongestGap time.Duration
 }
@@ -55,16 +57,20 @@ func (r Record) String() string {
 func (r Record) key(n int) string { return r.prefix + strconv.Itoa(n) }
 
 // StartWriter writes until Stop is called or the context ends, and sleeps for rest after each write.
-func StartWriter(ctx context.Context, client *redis.ClusterClient, rest time.Duration) *Writer {
+func StartWriter(ctx context.Context, client redis.UniversalClient, rest time.Duration) *Writer {
 	w := &Writer{record: Record{prefix: rand.Text()[:6] + ":"}}
 	ctx, w.stop = context.WithCancel(ctx)
 	w.running.Go(func() { w.write(ctx, client, rest) })
+	cluster, isCluster := client.(*redis.ClusterClient)
+	if !isCluster {
+		return w
+	}
 	w.running.Go(func() {
 		tick := time.Tick(time.Second)
 		for ctx.Err() == nil {
 			select {
 			case <-tick:
-				client.ReloadState(ctx)
+				cluster.ReloadState(ctx)
 			case <-ctx.Done():
 			}
 		}
@@ -72,7 +78,7 @@ func StartWriter(ctx context.Context, client *redis.ClusterClient, rest time.Dur
 	return w
 }
 
-func (w *Writer) write(ctx context.Context, client *redis.ClusterClient, rest time.Duration) {
+func (w *Writer) write(ctx context.Context, client redis.UniversalClient, rest time.Duration) {
 	var gap Gap
 	for ; ctx.Err() == nil; time.Sleep(rest) {
 		r := w.Record()
@@ -80,6 +86,9 @@ func (w *Writer) write(ctx context.Context, client *redis.ClusterClient, rest ti
 		if err != nil {
 			r.Errors++
 			r.LastError = err
+			if redis.IsReadOnlyError(err) {
+				r.ReadOnly++
+			}
 			if len(gap.Errors) < 5 && !slices.Contains(gap.Errors, err.Error()) {
 				gap.Errors = append(gap.Errors, err.Error())
 			}
@@ -137,7 +146,7 @@ func (w *Writer) Stop() Record {
 }
 
 // Lost reads every acknowledged write back, and returns the numbers of those that are missing or wrong.
-func (r Record) Lost(ctx context.Context, client *redis.ClusterClient) (lost []int, err error) {
+func (r Record) Lost(ctx context.Context, client redis.UniversalClient) (lost []int, err error) {
 	const batch = 2000
 	for first := 0; first < r.Acknowledged; first += batch {
 		pipe := client.Pipeline()

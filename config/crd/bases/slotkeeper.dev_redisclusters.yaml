@@ -165,6 +165,19 @@ spec:
                 x-kubernetes-validations:
                 - message: set either passwordSecret or noPassword, not both
                   rule: '!(has(self.passwordSecret) && has(self.noPassword) && self.noPassword)'
+              clusterMode:
+                default: Enabled
+                description: |-
+                  Disabled runs the servers with `cluster-enabled no`, for clients that cannot speak Redis Cluster. Service NAME
+                  then leads to the primary, and NAME-replicas to the replicas. It needs `shards: 1`, and cannot be changed.
+                enum:
+                - Enabled
+                - Disabled
+                type: string
+                x-kubernetes-validations:
+                - message: 'clusterMode cannot change: create a new cluster and restore
+                    a backup into it'
+                  rule: self == oldSelf
               config:
                 additionalProperties:
                   x-kubernetes-preserve-unknown-fields: true
@@ -735,6 +748,25 @@ spec:
                 - message: write a duration in hours, minutes or seconds, such as
                     2m or 0s
                   rule: self.matches('^([0-9]{1,5}(h|m|s))+$')
+              sentinel:
+                description: 'Adds Service NAME-sentinel, which answers Sentinel''s
+                  protocol on port 26379. It needs `clusterMode: Disabled`.'
+                properties:
+                  masterName:
+                    default: mymaster
+                    description: The name by which clients ask for the primary.
+                    maxLength: 128
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a name of letters, digits, '-', '_', '.' and
+                        ':'
+                      rule: self.matches('^[-_.:A-Za-z0-9]+$')
+                  noPassword:
+                    description: |-
+                      Answers questions without a password, for clients that cannot send one to a Sentinel. SENTINEL FAILOVER
+                      and the servers still need one.
+                    type: boolean
+                type: object
               shards:
                 default: 3
                 description: |-
@@ -811,6 +843,13 @@ spec:
             - message: 'restore fills only a new cluster, so it cannot be added to
                 an existing one: create a new cluster with it'
               rule: '!has(self.restore) || has(oldSelf.restore)'
+            - message: 'clusterMode: Disabled has one primary for all keys: set shards
+                to 1, and add capacity with resources or replicasPerShard'
+              rule: '!has(self.clusterMode) || self.clusterMode == ''Enabled'' ||
+                self.shards == 1'
+            - message: 'sentinel needs clusterMode: Disabled, because Sentinel clients
+                cannot speak Redis Cluster'
+              rule: '!has(self.sentinel) || self.clusterMode == ''Disabled'''
           status:
             description: The state of the cluster as it was last observed.
             properties:

@@ -94,6 +94,7 @@ func (a *Actor) Act(
 		for _, shard := range next.Upkeep.Shards {
 			outcome.AddError(writeShardUpkeep(ctx, owner, shard)...)
 		}
+		outcome.AddError(writeFallback(ctx, owner, next.Upkeep.Fallback))
 		a.advanceRestore(ctx, owner, seen, next.Restore, &outcome)
 	}
 	outcome.LastStepsFailed = !a.failingSince.IsZero()

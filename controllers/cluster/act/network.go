@@ -2,7 +2,10 @@ package act
 
 import (
 	"context"
+	"fmt"
+	"time"
 
+	discoveryv1 "k8s.io/api/discovery/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 
 	"github.com/slotkeeper/slotkeeper/controllers/kube"
@@ -35,4 +38,18 @@ func writeNetworkPolicy(ctx context.Context, owner kube.Owner, setup *pass.Setup
 	default:
 		return nil
 	}
+}
+
+// writeFallback has a time limit, because without the right to watch EndpointSlices the cache would never answer.
+func writeFallback(ctx context.Context, owner kube.Owner, want *discoveryv1.EndpointSlice) error {
+	if want == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	copyEndpoints := func(to, from *discoveryv1.EndpointSlice) { to.Endpoints, to.Ports = from.Endpoints, from.Ports }
+	if _, err := kube.Ensure(ctx, owner, want, copyEndpoints); err != nil {
+		return fmt.Errorf("keep %s, for which the operator's role must cover endpointslices: %w", kube.Describe(want), err)
+	}
+	return nil
 }

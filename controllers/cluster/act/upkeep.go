@@ -31,6 +31,7 @@ func markPods(ctx context.Context, c kube.Client, marks []pass.PodMarks) error {
 	for _, mark := range marks {
 		err := kube.Patch(ctx, c, mark.Pod, func(pod *corev1.Pod) {
 			metav1.SetMetaDataAnnotation(&pod.ObjectMeta, resources.AnnotationEvictable, mark.EvictableVolumes)
+			mark.Services.ApplyTo(pod.Labels)
 			if mark.Role == "" {
 				delete(pod.Labels, v1.LabelRole)
 			} else {

@@ -26,8 +26,8 @@ func (o *Observer) readAddresses(
 		announced = stored.Announce
 	}
 	addresses := map[string]settings.Address{}
-	if service := objects.ClientService; service != nil {
-		addresses[service.Name] = settings.LoadBalancerAddress(service)
+	for name, service := range objects.ClientServices {
+		addresses[name] = settings.LoadBalancerAddress(service)
 	}
 	for _, at := range objects.PodServicePlaces() {
 		service := objects.PodServices[at]

@@ -43,9 +43,11 @@ func listObjects(ctx context.Context, reader kube.Reader, rc *v1.RedisCluster) (
 		NetworkPolicy: findNetworkPolicy(ctx, reader, rc),
 		Backups:       backups.Items,
 	}
+	objects.ClientServices = map[string]*corev1.Service{}
 	for i := range services.Items {
-		if services.Items[i].Name == rc.Name {
-			objects.ClientService = &services.Items[i]
+		switch name := services.Items[i].Name; name {
+		case rc.Name, resources.ReplicasName(rc.Name), resources.SentinelName(rc.Name):
+			objects.ClientServices[name] = &services.Items[i]
 		}
 	}
 	return objects, nil

@@ -58,11 +58,11 @@ func (a asker) ask(ctx context.Context, m *plan.Member, pod *corev1.Pod) {
 	}
 }
 
-// timeout bounds the wait for one pod. A pod on a dead Node delays every pass by this much, so one that is not ready
-// gets less.
+// timeout bounds the wait for one pod. A pod on a dead Node delays every pass by this much, so one that is not ready,
+// or has been replaced, gets less.
 func (a asker) timeout(pod *plan.Pod) time.Duration {
 	switch {
-	case !pod.Ready:
+	case !pod.Ready || pod.LeaseIsClaimed:
 		return time.Second
 	case a.isRemote() && !pod.Terminating: // through a port-forward, perhaps from afar
 		return 9 * time.Second

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	policyv1 "k8s.io/api/policy/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -70,6 +71,8 @@ type Upkeep struct {
 	// Access is written to the clients' Secret, now that the nodes accept it. It may be nil.
 	Access *settings.Access
 	Shards []ShardUpkeep
+	// Fallback is nil unless it is to be written.
+	Fallback *discoveryv1.EndpointSlice
 }
 
 // ShardUpkeep is one shard's part of the Upkeep.
@@ -83,7 +86,8 @@ type ShardUpkeep struct {
 type PodMarks struct {
 	Pod *corev1.Pod
 	// Role is its v1.LabelRole. An empty role removes the label.
-	Role string
+	Role     string
+	Services resources.ServiceLabels
 	// EvictableVolumes is its resources.AnnotationEvictable.
 	EvictableVolumes string
 }

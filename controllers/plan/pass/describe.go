@@ -53,7 +53,7 @@ func (s *Setup) describe(seen Observation) (lines []string) {
 	for _, service := range seen.Objects.PodServices {
 		existing[service.Name] = service.Spec.Type
 	}
-	if service := seen.Objects.ClientService; service != nil {
+	for _, service := range seen.Objects.ClientServices {
 		existing[service.Name] = service.Spec.Type
 	}
 	for _, want := range s.Services {

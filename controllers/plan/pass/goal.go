@@ -18,6 +18,7 @@ func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, seen Observation, d
 	goal := plan.Goal{
 		Shards:         int(rc.Spec.Shards),
 		Replicas:       int(*rc.Spec.ReplicasPerShard),
+		Standalone:     rc.Spec.IsStandalone(),
 		Persistent:     rc.Spec.Persistence.Mode != v1.PersistenceNone,
 		AcceptedLosses: strings.Fields(consent),
 		DrainPatience:  drainPatience,
@@ -29,7 +30,7 @@ func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, seen Observation, d
 		goal.Announce = current.Announce
 		goal.MinReplicas = current.Config.MinReplicas()
 		goal.HasRedis6 = current.HasRedis6
-		goal.ElectionsOff = current.Config.TurnsElectionsOff()
+		goal.ElectionsOff = current.Config.TurnsElectionsOff() && !goal.Standalone
 		goal.WhyNoLeases = current.WhyNoLeases()
 		goal.SetsMaxmemory = current.Config["maxmemory"] != nil
 	}

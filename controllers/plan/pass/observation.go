@@ -40,9 +40,9 @@ type Objects struct {
 	Budgets      map[int]*policyv1.PodDisruptionBudget
 	Pods         map[Place]*corev1.Pod
 	Claims       map[Place]*corev1.PersistentVolumeClaim
-	// PodServices each lead to one pod. ClientService is where clients first connect, and may be nil.
-	PodServices   map[Place]*corev1.Service
-	ClientService *corev1.Service
+	// PodServices each lead to one pod. ClientServices are where clients first connect, by name.
+	PodServices    map[Place]*corev1.Service
+	ClientServices map[string]*corev1.Service
 	// NetworkPolicy is nil if the cluster has none.
 	NetworkPolicy *networkingv1.NetworkPolicy
 	Backups       []v1.RedisBackup

@@ -18,8 +18,9 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 	comeback := decideComeback(rc, seen)
 	d := Decisions{MarkFormed: comeback.mark, FormedAt: comeback.formedAt, Events: comeback.events}
 	d.User = decideUser(rc, seen, d.FormedAt != nil)
-	d.addProblem(seen.Settings.Stored.Err)
-	mayWrite := !rc.Spec.Paused && comeback.wait == nil && seen.Settings.Stored.Err == nil
+	obstacle := cmp.Or(seen.Settings.Stored.Err, checkMode(rc, seen.Settings.Stored.Value))
+	d.addProblem(obstacle)
+	mayWrite := !rc.Spec.Paused && comeback.wait == nil && obstacle == nil
 
 	// The steps go by the settings that this pass stores before them, unless that is known not to work.
 	var waits []plan.Finding

@@ -46,7 +46,7 @@ func started() (*v1.RedisCluster, Observation, History) {
 	shard := &plan.Shard{Exists: true, Size: 1, Members: []*plan.Member{member}}
 	seen := Observation{Nodes: plan.Observation{Now: now, Shards: []*plan.Shard{shard}}}
 	seen.Objects.Pods = map[Place]*corev1.Pod{{}: {}}
-	seen.Objects.ClientService = resources.ClientService(rc)
+	seen.Objects.ClientServices = map[string]*corev1.Service{rc.Name: resources.ClientServices(rc)[0]}
 	first := Decide(rc, seen, History{}, options).Setup.Secrets
 	seen.Settings.Stored.Value = first.Settings
 	seen.Settings.Published.Value = first.Access.Access

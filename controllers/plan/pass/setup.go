@@ -60,7 +60,8 @@ func decideSetup(
 
 // exposedMembers returns those that need a Service of their own: each that has a pod, or is about to.
 func exposedMembers(rc *v1.RedisCluster, shards []*plan.Shard) (exposed []*plan.Member) {
-	if rc.Spec.Expose == nil {
+	// Node ports cost nothing, and show the addresses that a certificate must cover.
+	if rc.Spec.Expose == nil || (rc.Spec.Expose.Type == v1.ExposeLoadBalancer && !resources.NamesPods(rc)) {
 		return nil
 	}
 	for _, s := range shards {
@@ -77,9 +78,11 @@ func exposedMembers(rc *v1.RedisCluster, shards []*plan.Shard) (exposed []*plan.
 func wantedServices(
 	rc *v1.RedisCluster, exposed []*plan.Member, objects Objects,
 ) (services []*corev1.Service, waits []plan.Finding) {
-	client := resources.ClientService(rc)
-	askForIPv4(client, objects.ClientService)
-	services = append(services, client, resources.NodesService(rc, nodePorts(rc, objects)))
+	services = resources.ClientServices(rc)
+	for _, want := range services {
+		askForIPv4(want, objects.ClientServices[want.Name])
+	}
+	services = append(services, resources.NodesService(rc, nodePorts(rc, objects)))
 	for _, m := range exposed {
 		want := resources.PodService(rc, m.Shard, m.Ordinal)
 		have := objects.PodServices[PlaceOf(m)]
@@ -103,11 +106,15 @@ func askForIPv4(want, have *corev1.Service) {
 	}
 }
 
-// servicesToDelete returns the pods' Services that are no longer needed. One stays while any node may still send
+// servicesToDelete returns the Services that are no longer needed. That of a pod stays while any node may still send
 // clients there.
 func servicesToDelete(
 	rc *v1.RedisCluster, exposed []*plan.Member, objects Objects, stored *agentapi.Settings, applied bool,
 ) (spare []*corev1.Service, waits []plan.Finding) {
+	sentinel := objects.ClientServices[resources.SentinelName(rc.Name)]
+	if sentinel != nil && rc.Spec.Sentinel == nil && resources.BelongsTo(sentinel, rc) {
+		spare = append(spare, sentinel)
+	}
 	for _, at := range objects.PodServicePlaces() {
 		service := objects.PodServices[at]
 		isNeeded := slices.ContainsFunc(exposed, func(m *plan.Member) bool { return PlaceOf(m) == at })

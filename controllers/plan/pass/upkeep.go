@@ -1,6 +1,10 @@
 package pass
 
 import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/plan/settings"
@@ -11,7 +15,7 @@ import (
 func decideUpkeep(
 	rc *v1.RedisCluster, objects Objects, secrets settings.Decision, goal plan.Goal, summary plan.Summary,
 ) Upkeep {
-	var upkeep Upkeep
+	upkeep := Upkeep{Fallback: decideFallback(rc, objects, summary.Shards)}
 	if access := secrets.Access; access != nil && !access.WriteFirst {
 		nodesAcceptIt := summary.ServingNodesHaveSettings && goal.SettingsRevision == secrets.Settings.Revision
 		if nodesAcceptIt {
@@ -31,11 +35,19 @@ func shardUpkeep(rc *v1.RedisCluster, objects Objects, s plan.ShardSummary) Shar
 	dataMayBeEvicted := rc.Spec.Persistence.Mode == v1.PersistenceNone && outlastsEvictions(rc, s)
 	for _, m := range s.Members {
 		if pod := objects.Pods[PlaceOf(m)]; pod != nil {
-			role := roleOf(m, s.Primary)
-			listed := pod.Annotations[resources.AnnotationEvictable]
-			evictable := resources.EvictableVolumes(listed, dataMayBeEvicted)
-			if pod.Labels[v1.LabelRole] != role || listed != evictable {
-				upkeep.Pods = append(upkeep.Pods, PodMarks{Pod: pod, Role: role, EvictableVolumes: evictable})
+			have := marksOf(pod)
+			want := PodMarks{
+				Pod:              pod,
+				Role:             roleOf(m, s.Primary),
+				Services:         serviceLabelsOf(rc, m, s.Primary, pod),
+				EvictableVolumes: resources.EvictableVolumes(have.EvictableVolumes, dataMayBeEvicted),
+			}
+			switch {
+			case want == have:
+			case want.Services.Primary: // it comes first, so that the Service is never empty
+				upkeep.Pods = slices.Insert(upkeep.Pods, 0, want)
+			default:
+				upkeep.Pods = append(upkeep.Pods, want)
 			}
 		}
 		if change, needed := volumes.Decide(rc, objects.Claims[PlaceOf(m)]); needed {
@@ -43,6 +55,15 @@ func shardUpkeep(rc *v1.RedisCluster, objects Objects, s plan.ShardSummary) Shar
 		}
 	}
 	return upkeep
+}
+
+func marksOf(pod *corev1.Pod) PodMarks {
+	return PodMarks{
+		Pod:              pod,
+		Role:             pod.Labels[v1.LabelRole],
+		Services:         resources.ServiceLabelsOf(pod),
+		EvictableVolumes: pod.Annotations[resources.AnnotationEvictable],
+	}
 }
 
 // outlastsEvictions reports whether a copy of a shard stays in memory whichever pods are evicted (invariant 2). That

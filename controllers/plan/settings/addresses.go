@@ -12,6 +12,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
@@ -129,9 +130,15 @@ func outsideAddresses(in Input, before agentapi.Announce) outside {
 			found.waits = append(found.waits, awaitLoadBalancer(pod, address))
 		}
 	}
-	clientService := in.Addresses[in.Cluster.Name]
-	if len(found.endpoints) > 0 && clientService.Host != "" {
-		found.hosts = append(found.hosts, clientService.Host)
+	isStandalone := in.Cluster.Spec.IsStandalone()
+	for _, service := range resources.ClientServices(in.Cluster) {
+		address := in.Addresses[service.Name]
+		switch {
+		case address.Host != "" && (len(found.endpoints) > 0 || isStandalone):
+			found.hosts = append(found.hosts, address.Host)
+		case isStandalone && service.Spec.Type == corev1.ServiceTypeLoadBalancer && len(address.Unusable) == 0:
+			found.waits = append(found.waits, awaitLoadBalancer(service.Name, address))
+		}
 	}
 	slices.Sort(found.hosts)
 	found.hosts = slices.Compact(found.hosts)

@@ -27,6 +27,9 @@ func withholdUncertified(next, before endpoints, tls *agentapi.TLS) {
 func decideAnnounce(
 	in Input, addresses endpoints, tls *agentapi.TLS, before agentapi.Announce,
 ) (next agentapi.Announce, waits []plan.Finding) {
+	if !resources.NamesPods(in.Cluster) {
+		return agentapi.Announce{}, nil
+	}
 	if in.HasRedis6 { // it would drop the bus messages of any node that has a name
 		if in.Cluster.Spec.Expose != nil {
 			const message = "expose needs Redis 7.0 or later, or Valkey, on every node"

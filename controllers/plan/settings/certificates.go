@@ -123,13 +123,13 @@ func issuedCertificates(in Input, have *agentapi.TLS, outsideHosts []string) (ag
 
 // insideHosts returns the names by which clients inside Kubernetes, or behind a port-forward, reach the nodes.
 func insideHosts(rc *v1.RedisCluster, clusterDomain string) []string {
-	service := resources.ServiceHost(rc)
-	pods := "*." + resources.PodDomain(rc)
-	return []string{
-		rc.Name, rc.Name + "." + rc.Namespace, service, service + "." + clusterDomain,
-		pods, pods + "." + clusterDomain,
-		"localhost", "127.0.0.1",
+	var hosts []string
+	for _, service := range resources.ClientServices(rc) {
+		qualified := service.Name + "." + rc.Namespace
+		hosts = append(hosts, service.Name, qualified, qualified+".svc", qualified+".svc."+clusterDomain)
 	}
+	pods := "*." + resources.PodDomain(rc)
+	return append(hosts, pods, pods+"."+clusterDomain, "localhost", "127.0.0.1")
 }
 
 // renewed returns the pair itself, unless it is old, is from another CA or lacks one of the hosts.

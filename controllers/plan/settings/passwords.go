@@ -50,7 +50,7 @@ func decideUsers(in Input, defaultPassword string, before []agentapi.User) ([]ag
 		if password.Err != nil && firstErr == nil {
 			firstErr = fmt.Errorf("user %s: %w", user.Name, password.Err)
 		}
-		users = append(users, newUser(user.Name, password.Value, resources.UserRules(user)))
+		users = append(users, newUser(user.Name, password.Value, resources.UserRules(in.Cluster, user)))
 	}
 	users = keepUnreadPasswords(users, before)
 	published := agentapi.PasswordRule(in.Published.Value.Password)

@@ -93,7 +93,7 @@ func TestClaimsFollowTheSpec(t *testing.T) {
 		size := resource.MustParse("1Gi")
 		rc := &cluster{ObjectMeta: metav1.ObjectMeta{Name: "cache", UID: "1"}}
 		rc.Spec.Persistence.Size = &size
-		c := &claim{ObjectMeta: metav1.ObjectMeta{Name: "data", Labels: resources.ClientService(rc).Labels}}
+		c := &claim{ObjectMeta: metav1.ObjectMeta{Name: "data", Labels: resources.ClientServices(rc)[0].Labels}}
 		delete(c.Labels, resources.LabelInstance)
 		c.Spec.Resources.Requests = corev1.ResourceList{corev1.ResourceStorage: size}
 		c.Status.Phase = corev1.ClaimBound
