@@ -45,6 +45,7 @@ test-e2e: ## Run the tests against real Kubernetes.
 	@hack/test e2e
 test-full: ## The same, with every case of the long tests, and on all three engines.
 	@hack/test e2e -full
+	@hack/test-install -full -run '^TestInstalledStandalone'
 test-engines: ## Run the server tests, a life cycle and the upgrades on every version of Redis and Valkey, or on ENGINES.
 	@hack/test engines
 test-engine-servers: ## Run only the server tests of that.

@@ -3,6 +3,7 @@ package redisadmin
 import (
 	"context"
 	"fmt"
+	"strconv"
 
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -13,7 +14,8 @@ import (
 type Bus interface {
 	// Read returns what CLUSTER INFO and CLUSTER NODES would, for the server at an address.
 	Read(ctx context.Context, addr string) (clusterInfo, clusterNodes string, err error)
-	// Run does what a CLUSTER command would, for the server at an address.
+	// Run does what a CLUSTER command would, for the server at an address. It also has two that Redis lacks, for the
+	// primary in a [Handover]: CLUSTER RESERVE ID, and CLUSTER STEP-DOWN ID EPOCH.
 	Run(ctx context.Context, addr string, command resp.Command) error
 	Close()
 }
@@ -44,6 +46,28 @@ func (c nodeConn) pipeline(ctx context.Context, commands []resp.Command) ([]resp
 		}
 	}
 	return make([]resp.Value, len(commands)), nil
+}
+
+// reserveHandover has a standalone primary refuse a handover to any other replica for a while. Its clients can ask for
+// one at any time, and two at once would each make a primary (invariant 6).
+func reserveHandover(ctx context.Context, primary, replica nodeConn) error {
+	if primary.bus == nil {
+		return nil
+	}
+	_, err := primary.do(ctx, "CLUSTER", "RESERVE", string(replica.ID))
+	return err
+}
+
+// tellOfTakeover makes sure that a standalone primary hears of its successor, even if the two have just lost touch.
+func tellOfTakeover(ctx context.Context, primary, successor nodeConn) error {
+	if primary.bus == nil {
+		return nil
+	}
+	node, err := successor.readStandalone(ctx)
+	if err == nil && node.OwnsSlots() {
+		_, err = primary.do(ctx, "CLUSTER", "STEP-DOWN", string(node.ID), strconv.FormatUint(node.Self.Epoch, 10))
+	}
+	return err
 }
 
 // myID returns the ID of the node that answers.

@@ -59,7 +59,7 @@ func (a *Admin) send(ctx context.Context, peer Peer, commands ...resp.Command) e
 // checkIdentity fails if the node that answers has another ID than the peer's. It guards invariant 5, and keeps
 // every other Op from changing the wrong node too.
 func (c nodeConn) checkIdentity(ctx context.Context) error {
-	if c.ID == standalone {
+	if c.ID == outsider {
 		return nil
 	}
 	found, err := c.myID(ctx)

@@ -10,8 +10,8 @@ import (
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
-// standalone is used as the ID of a server that is not in cluster mode, and so has no ID of its own.
-const standalone NodeID = "standalone"
+// outsider is used as the ID of a server that is not in cluster mode and has no [Bus], and so has no ID of its own.
+const outsider NodeID = "standalone"
 
 // ErrNotWhole is wrapped by the error for a cluster in which some slot has no single, settled owner.
 var ErrNotWhole = errors.New("the cluster is not whole")
@@ -128,8 +128,8 @@ func (a *Admin) observeInAnyMode(ctx context.Context, peer Peer) (node *Node, er
 
 // standaloneNode presents a server that is not in cluster mode as a primary that owns every slot.
 func standaloneNode(peer Peer, info Info) *Node {
-	peer.ID = standalone
-	self := Entry{ID: standalone, Flags: FlagPrimary, Slots: AllSlots()}
+	peer.ID = outsider
+	self := Entry{ID: outsider, Flags: FlagPrimary, Slots: AllSlots()}
 	return &Node{Peer: peer, Table: Table{Self: self}, Info: info, Serving: true}
 }
 

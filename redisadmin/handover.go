@@ -43,6 +43,9 @@ func (op Handover) Run(ctx context.Context, a *Admin) error {
 		if err := checkSameShard(ctx, primary, replica); err != nil {
 			return err
 		}
+		if err := reserveHandover(ctx, primary, replica); err != nil {
+			return err
+		}
 		return withoutMinReplicas(ctx, replica, func() error { return op.switchRoles(ctx, primary, replica) })
 	})
 }
@@ -56,6 +59,9 @@ func (op Handover) switchRoles(ctx context.Context, primary, replica nodeConn) e
 	}
 	// After an error from here on, the pause is left to expire, because the replica may have taken over.
 	if _, err := replica.do(ctx, "CLUSTER", "FAILOVER", "TAKEOVER"); err != nil {
+		return err
+	}
+	if err := tellOfTakeover(ctx, primary, replica); err != nil {
 		return err
 	}
 	err := wait.Until(ctx, time.Millisecond, func() (bool, error) {

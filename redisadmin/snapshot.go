@@ -69,7 +69,7 @@ func (a *Admin) trySnapshots(ctx context.Context, primaries []*Node, pause time.
 	if err != nil {
 		return nil, err
 	}
-	if primaries[0].ID == standalone {
+	if primaries[0].ID == outsider {
 		// A standalone server is not paused: it may be too old for that, and has no other primary to agree with.
 		snapshot, err := conns[0].conn.RequestSnapshot(ctx)
 		return []Snapshot{{Snapshot: snapshot, Node: primaries[0]}}, err
@@ -126,7 +126,7 @@ func hasNoSyncDelay(ctx context.Context, conn *resp.Conn) bool {
 func replconfCommands(n *Node, syncAtOnce bool) []resp.Command {
 	commands := []resp.Command{{"REPLCONF", "rdb-only", "1"}}
 	// A diskless sync comes straight from memory. Its delay matters only where writes are paused.
-	if syncAtOnce || n.ID == standalone {
+	if syncAtOnce || n.ID == outsider {
 		commands = append(commands, resp.Command{"REPLCONF", "capa", "eof"})
 	}
 	// Unless it is given a version, Valkey sends an old RDB format, which cannot hold every key.

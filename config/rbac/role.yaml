@@ -74,6 +74,7 @@ rules:
   - endpointslices
   verbs:
   - create
+  - delete
   - get
   - list
   - patch

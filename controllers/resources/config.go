@@ -96,6 +96,8 @@ func ownedSettings(spec v1.RedisClusterSpec) map[string]ownedSetting {
 	}
 	if spec.IsStandalone() {
 		delete(owned, redisconf.Databases)
+		readOnly := ownedSetting{isSwitch(true), "a replica would take writes, and then lose them: remove it"}
+		owned["replica-read-only"], owned["slave-read-only"] = readOnly, readOnly
 	}
 	if usesAOF {
 		owned["aof-use-rdb-preamble"] = ownedSetting{isSwitch(mode == v1.PersistenceHybrid), followsMode}

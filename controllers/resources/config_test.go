@@ -38,7 +38,7 @@ func TestConflictsNameOneKeyAndTheField(t *testing.T) {
 		`config: {port: 0}`:                                                 {"port", "spec.tls"},
 		`config: {tls-port: 6379}`:                                          {"tls-port", "spec.tls"},
 		`config: {bind: "127.0.0.1 -::1"}`:                                  {"bind", "spec.networkPolicy"},
-		`config: {cluster-enabled: no}`:                                     {"cluster-enabled", "spec.shards"},
+		`config: {cluster-enabled: no}`:                                     {"cluster-enabled", "spec.clusterMode"},
 		`tls: {}, config: {tls-auth-clients: yes}`:                          {"tls-auth-clients", "requireClient"},
 		`tls: {}, config: {tls-replication: no}`:                            {"tls-replication", "spec.tls"},
 		`auth: {noPassword: true}, config: {protected-mode: yes}`:           {"protected-mode", "spec.auth"},

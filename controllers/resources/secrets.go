@@ -90,7 +90,11 @@ func BusPort(rc *v1.RedisCluster) int {
 	const portCount = 13000
 	hash := fnv.New32a()
 	_, _ = hash.Write([]byte(rc.Namespace + "/" + rc.Name)) // writing to a hash never fails
-	return lowestPort + int(hash.Sum32()%portCount)
+	port := lowestPort + int(hash.Sum32()%portCount)
+	if rc.Spec.IsStandalone() && port == agentapi.SentinelPort {
+		port++
+	}
+	return port
 }
 
 // NodesSecret returns the Secret that carries the settings to the agents.

@@ -174,7 +174,8 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	forMode, err := a.mode.Prepare(table, launcher.Engine)
+	hasData := a.shared.snapshot().Copy.Grade != agentapi.NoData
+	forMode, err := a.mode.Prepare(table, hasData, launcher.Engine)
 	if err != nil {
 		return false, err
 	}

@@ -16,7 +16,7 @@ type mode interface {
 	// Handle adds the agent's further endpoints.
 	Handle(mux *http.ServeMux)
 	// Prepare readies the node table, which is nil for a new node. It returns further settings for the start.
-	Prepare(table *redisadmin.Table, engine redisadmin.Engine) (redisconf.Config, error)
+	Prepare(table *redisadmin.Table, hasData bool, engine redisadmin.Engine) (redisconf.Config, error)
 	// Begin and End frame a run of the server. NoteSample takes each answer that the agent has accepted.
 	Begin(ctx context.Context)
 	NoteSample(info redisadmin.Info)
@@ -36,7 +36,7 @@ type clusterMode struct {
 	shared *sharedState
 }
 
-func (m clusterMode) Prepare(_ *redisadmin.Table, engine redisadmin.Engine) (redisconf.Config, error) {
+func (m clusterMode) Prepare(_ *redisadmin.Table, _ bool, engine redisadmin.Engine) (redisconf.Config, error) {
 	warn("correct nodes.conf", m.dir.CorrectNodesConf(engine))
 	return nil, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"sync"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agent/standalone"
@@ -21,20 +20,13 @@ func (a *agent) startStandalone(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var oneAtATime sync.Mutex
 	node := standalone.New(standalone.Options{
 		PodName:  a.pod.PodName,
 		PodIP:    a.pod.PodIP,
 		Dir:      a.dir,
 		Server:   newLocalClient(a.password).pool(),
 		MayWrite: a.holder.mayWrite,
-		HandOver: func(ctx context.Context) error {
-			if !oneAtATime.TryLock() {
-				return errors.New("a failover is in progress")
-			}
-			defer oneAtATime.Unlock()
-			return a.handOverOnRequest(ctx)
-		},
+		HandOver: a.handOverOnRequest,
 	})
 	a.local.admin.Bus = node
 	a.mode = node

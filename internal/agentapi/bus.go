@@ -41,6 +41,8 @@ type Ping struct {
 	From Report `json:"from"`
 	// IsMeet has the receiver add a sender that it does not know.
 	IsMeet bool `json:"isMeet,omitempty"`
+	// Addresses are those of the other nodes that answer the sender.
+	Addresses map[redisadmin.NodeID]string `json:"addresses,omitempty"`
 }
 
 // Report is what an agent says about its own node.

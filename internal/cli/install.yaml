@@ -1772,6 +1772,7 @@ rules:
   - endpointslices
   verbs:
   - create
+  - delete
   - get
   - list
   - patch

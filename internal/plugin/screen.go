@@ -38,11 +38,17 @@ func (c Console) screen(s status) string {
 	fmt.Fprintf(&out, "%s  %s  %s\n", s.Name, c.paint(stateColour(s), s.State), s.Message)
 	engines := cmp.Or(strings.Join(s.Engines, " and "), "no server answers")
 	keys := words.Count(s.Keys, "key")
-	fmt.Fprintf(&out, "%s, %d of %d slots served, %s\n", engines, s.Served.Len(), redisadmin.SlotCount, keys)
+	slots := fmt.Sprintf("%d of %d slots served", s.Served.Len(), redisadmin.SlotCount)
+	if s.isStandalone {
+		slots = "cluster mode off"
+	}
+	fmt.Fprintf(&out, "%s, %s, %s\n", engines, slots, keys)
 	if s.Backup != "" {
 		fmt.Fprintf(&out, "backup %s is being taken\n", s.Backup)
 	}
-	fmt.Fprintf(&out, "\n    0 [%s] %d\n", c.slotMap(s), redisadmin.SlotCount-1)
+	if !s.isStandalone {
+		fmt.Fprintf(&out, "\n    0 [%s] %d\n", c.slotMap(s), redisadmin.SlotCount-1)
+	}
 	if s.Progress != nil {
 		fmt.Fprintf(&out, "      %s\n", progressBar(*s.Progress))
 	}

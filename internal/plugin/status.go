@@ -28,7 +28,7 @@ type status struct {
 	Keys     int64              `json:"keys"`
 	Shards   []shardStatus      `json:"shards"`
 
-	degraded bool
+	degraded, isStandalone bool
 	// rolling is whether pods are being replaced.
 	rolling bool
 }
@@ -91,14 +91,15 @@ func (p *Plugin) Status(ctx context.Context, name string, watch bool) error {
 // summarize builds the status of a cluster. wasRolling is whether the status before it showed a roll.
 func summarize(rc *v1.RedisCluster, look inspection, wasRolling bool) status {
 	s := status{
-		Name:     rc.Name,
-		State:    "Unknown",
-		Message:  "the operator has not seen this spec yet",
-		Backup:   rc.Status.Backup,
-		Engines:  look.Next.Engines,
-		Served:   look.Next.View.Served(),
-		Moving:   look.Next.View.Moving,
-		degraded: meta.IsStatusConditionTrue(rc.Status.Conditions, v1.ConditionDegraded),
+		Name:         rc.Name,
+		State:        "Unknown",
+		Message:      "the operator has not seen this spec yet",
+		Backup:       rc.Status.Backup,
+		Engines:      look.Next.Engines,
+		Served:       look.Next.View.Served(),
+		Moving:       look.Next.View.Moving,
+		isStandalone: rc.Spec.IsStandalone(),
+		degraded:     meta.IsStatusConditionTrue(rc.Status.Conditions, v1.ConditionDegraded),
 	}
 	ready := meta.FindStatusCondition(rc.Status.Conditions, v1.ConditionReady)
 	if ready != nil && ready.ObservedGeneration == rc.Generation {

@@ -91,6 +91,17 @@ func TestEnginesLifeCycle(t *testing.T) {
 
 			c.backUpAndRestore(e)
 		})
+		t.Run(e.name+" standalone", func(t *testing.T) {
+			t.Parallel()
+			c := newCluster(t, e.image, standalone+", sentinel: {}")
+			load := c.startLoad()
+			c.awaitRecovery()
+			c.killServer(c.primary(0))
+			must(t, load.AwaitWrites(c.ctx))
+			c.awaitRecovery()
+			must(t, c.sentinel("", c.password()).Failover(c.ctx, "mymaster").Err())
+			load.wantOnlyInFlightLost(1)
+		})
 	}
 }
 

@@ -86,3 +86,20 @@ func TestOldestExposesOverIPv4(t *testing.T) {
 		t.Error("an address was refused on the way")
 	}
 }
+
+// The Service's fallback endpoints carry the clients, because no label moves while the cluster is paused.
+func TestOldestStandaloneOverIPv6(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, standalone+", sentinel: {}")
+	loads := []*load{c.startLoad(), c.startWriterWith(c.failoverClient())}
+	c.edit("paused: true")
+	c.awaitState("Paused")
+	c.kubectl("delete", "statefulsets", "--all", "--cascade=orphan")
+	c.deletePods([]string{c.primary(0)})
+	must(t, c.checkLeadsTo("cache", "master"))
+	c.edit("paused: false")
+	c.awaitRecovery()
+	for _, load := range loads {
+		load.wantNoLoss()
+	}
+}

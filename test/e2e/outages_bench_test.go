@@ -9,6 +9,10 @@ import (
 	"time"
 )
 
+// moveOperatorOffSafeNode is a patch by which each Node that is lost takes one of the operator's pods with it.
+var moveOperatorOffSafeNode = `[{op: add, path: /spec/template/spec/` +
+	strings.Replace(offSafeNode, ":", ", value:", 1) + "}]"
+
 // BenchmarkMachineIsLost reports the longest gap in writes of a shard whose primary is lost: as a client sees it that
 // tries each member, and as the cluster client does with its usual timeouts and with short ones. The overrun is for how
 // long a client beside the old primary went on getting acknowledgements.
@@ -55,7 +59,7 @@ func BenchmarkMachineIsLost(b *testing.B) {
 	}
 	b.Run("with an operator", func(b *testing.B) {
 		restoreNodesAfterwards(b)
-		patchOperator(b, `[{op: add, path: /spec/template/spec/`+strings.Replace(offSafeNode, ":", ", value:", 1)+"}]")
+		patchOperator(b, moveOperatorOffSafeNode)
 		clusters := newClustersOfSizes(b, 1, 2, 3, 6)
 		victim := func() []string { return []string{clusters[0].nodeOf(clusters[0].primary(0))} }
 		for _, name := range []string{"power is lost", "the network is cut"} {

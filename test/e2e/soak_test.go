@@ -55,9 +55,11 @@ type soakStats struct {
 	stalls   *stallProbe
 }
 
-// draw picks one of the choices at random, and records its name.
+// draw picks one of the choices at random, and records its name. A standalone cluster does not scale.
 func draw[T any](s *soakCluster, stats *soakStats, choices map[string]T) T {
-	name := pick(s, slices.Sorted(maps.Keys(choices))...)
+	isStandalone := s.isStandalone()
+	isImpossible := func(name string) bool { return isStandalone && strings.HasPrefix(name, "scale") }
+	name := pick(s, slices.DeleteFunc(slices.Sorted(maps.Keys(choices)), isImpossible)...)
 	stats.add(name)
 	s.drawn = append(s.drawn, name)
 	s.t.Logf("%s: %s", s.namespace, name)
@@ -176,11 +178,11 @@ func (s *soakCluster) canDoWithout(node string) bool {
 }
 
 // newSoakCluster starts a cluster with every feature on, and a client that comes in through the NodePorts.
-func newSoakCluster(t *testing.T, image, mode, bucket string, random *rand.Rand) *soakCluster {
+func newSoakCluster(t *testing.T, image, shape, mode, bucket string, random *rand.Rand) *soakCluster {
 	s := &soakCluster{cluster: newNamespace(t), random: random, began: time.Now()}
 	s.setPassword("mine", "first")
 	s.setS3SecretKey("secret")
-	s.apply(image, `shards: 2, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort}, scriptTimeout: 2s,
+	s.apply(image, shape+`, persistence: {mode: `+mode+`}, tls: {}, expose: {type: NodePort}, scriptTimeout: 2s,
 		podTemplate: {spec: {`+suspendableAgent+`}},
 		config: {cluster-node-timeout: 5000, busy-reply-threshold: 500, save: 3600 1, `+s.anySettings(len(settings))+`},
 		auth: {passwordSecret: {name: mine}, rotationOverlap: 1m,
@@ -188,12 +190,15 @@ func newSoakCluster(t *testing.T, image, mode, bucket string, random *rand.Rand)
 	s.awaitReady()
 	s.create(`{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often},
 		spec: {clusterName: cache, schedule: '@every 90s', keep: 2, storage: ` + bucket + "}}")
-	s.load = s.startLoadWith(s.client())
+	s.load = s.startLoadWith(s.outsideClient())
 	return s
 }
 
-// client connects through the NodePorts, which the method of the embedded cluster does not do.
-func (s *soakCluster) client() *redis.ClusterClient {
+// outsideClient connects through the NodePorts.
+func (s *soakCluster) outsideClient() redis.UniversalClient {
+	if s.isStandalone() {
+		return s.anyClient()
+	}
 	port := s.kubectl("get", "service", s.name, "-o=jsonpath={.spec.ports[0].nodePort}")
 	host := kubectl(s.t, "get", "node", safeNode, "-o=jsonpath={.status.addresses[0].address}")
 	return s.routedClient(host+":"+port, func(addr string) (string, bool) { return addr, true })
@@ -228,9 +233,14 @@ func TestSoak(t *testing.T) {
 	var clusters []*soakCluster
 	storage := newNamespace(t)
 	bucket := storage.newBucket("nodeSelector: {kubernetes.io/hostname: " + safeNode + "}")
-	for i, setup := range []struct{ image, mode string }{{redis7, "Hybrid"}, {redis8, "AOF"}, {valkey9, "Hybrid"}} {
+	for i, setup := range []struct{ image, shape, mode string }{
+		{redis7, "shards: 2", "Hybrid"},
+		{redis8, "shards: 2", "AOF"},
+		{valkey9, "shards: 2", "Hybrid"},
+		{redis8, standalone + ", sentinel: {}", "Hybrid"},
+	} {
 		random := rand.New(rand.NewPCG(*seed, uint64(i)))
-		clusters = append(clusters, newSoakCluster(t, setup.image, setup.mode, bucket, random))
+		clusters = append(clusters, newSoakCluster(t, setup.image, setup.shape, setup.mode, bucket, random))
 	}
 	for round := 0; stats.total < *faultCount && !t.Failed(); round++ {
 		t.Run(fmt.Sprint("round ", round), func(t *testing.T) {

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -91,6 +93,7 @@ func TestStandaloneHasOneAddress(t *testing.T) {
 			must(t, c.checkLeadsTo("cache", "master"))
 			wantContains(t, c.plugin("SELECT 1\nMGET a b\n", "call cache"), "OK\n1\n2\n")
 			c.plugin("", "check cache")
+			wantContains(t, c.plugin("", "status cache"), "cluster mode off", c.primary(0)+"   primary")
 
 			t.Log("A client that has landed on a replica is not left there.")
 			stray := c.plainClient(c.plainOptions("cache-replicas")).Conn()
@@ -243,6 +246,17 @@ func TestStandaloneRecovers(t *testing.T) {
 			c.awaitFailover(0, primary)
 			c.shell(primary, fullVolume.end)
 		}},
+		"failovers are asked for all at once": {redis8, "replicasPerShard: 3, sentinel: {}", func(c *cluster) {
+			sentinel := c.sentinel("", c.password())
+			for _, pod := range c.podNames() {
+				var asking sync.WaitGroup
+				for range 5 {
+					asking.Go(func() { _ = sentinel.Failover(c.ctx, "mymaster") }) // most are refused
+				}
+				c.kubectl("annotate", "pod", pod, "slotkeeper.dev/promote="+time.Now().Format(time.RFC3339Nano))
+				asking.Wait()
+			}
+		}},
 		"a primary hangs": {redis7, "", func(c *cluster) {
 			c.freeze("true", c.primary(0))
 			c.awaitEvent("FailedOver", "gave no reply")
@@ -283,6 +297,10 @@ func TestInvariant4StandaloneIsNotRefilledWithoutConsent(t *testing.T) {
 	for _, pod := range c.podNames() {
 		if err := c.checkAnswers(pod); err == nil {
 			t.Errorf("%s takes clients", pod)
+		}
+		const write = `REDISCLI_AUTH=%s timeout 2 redis-cli SET a 1 || true`
+		if reply := c.shell(pod, fmt.Sprintf(write, c.password())); reply != "" {
+			t.Errorf("%s has answered a write from inside with %s", pod, reply)
 		}
 	}
 	c.kubectl("annotate", "rediscluster/cache", "slotkeeper.dev/accept-data-loss="+c.get().Status.Loss.Consent)

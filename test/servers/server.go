@@ -128,6 +128,20 @@ func StartNode(t testing.TB, args ...string) *Server {
 	}, args...)...)
 }
 
+// StartSentinel runs a real Sentinel with some lines of configuration.
+func StartSentinel(t testing.TB, config string) *Server {
+	t.Helper()
+	s := newServer(t, nil)
+	host, _, _ := net.SplitHostPort(s.Addr) // newServer has joined it
+	file := filepath.Join(s.Dir, "sentinel.conf")
+	if err := os.WriteFile(file, []byte(config+"\nsentinel announce-ip "+host+"\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	s.args = slices.Concat([]string{file, "--sentinel"}, s.args)
+	s.Restart()
+	return s
+}
+
 // Restart starts a server that has been killed.
 func (s *Server) Restart() {
 	s.t.Helper()

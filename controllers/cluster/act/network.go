@@ -48,8 +48,9 @@ func writeFallback(ctx context.Context, owner kube.Owner, want *discoveryv1.Endp
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
 	copyEndpoints := func(to, from *discoveryv1.EndpointSlice) { to.Endpoints, to.Ports = from.Endpoints, from.Ports }
-	if _, err := kube.Ensure(ctx, owner, want, copyEndpoints); err != nil {
-		return fmt.Errorf("keep %s, for which the operator's role must cover endpointslices: %w", kube.Describe(want), err)
+	_, err := kube.Ensure(ctx, owner, want, copyEndpoints)
+	if err != nil && ctx.Err() != nil {
+		return fmt.Errorf("keep %s, which the operator's role must allow: %w", kube.Describe(want), err)
 	}
-	return nil
+	return err
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
-// Run does what a CLUSTER command does in Redis, and refuses what Redis refuses. It knows those that package redisadmin
-// sends to a single shard, except for MEET, which takes a ping.
+// Run does to the roster what a CLUSTER command does to the table of a Redis node. It knows those that package
+// redisadmin sends to a single shard, except for MEET, which takes a ping.
 func (r *Roster) Run(command resp.Command) error {
 	line := strings.Join(command, " ")
 	switch line {

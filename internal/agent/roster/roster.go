@@ -27,6 +27,13 @@ func New(id redisadmin.NodeID, ip string) Roster {
 	return Roster{Table: redisadmin.Table{Self: self}}
 }
 
+// NewWithKeys is New for a node that has lost its table but not its data. It claims the slots, as Redis would.
+func NewWithKeys(id redisadmin.NodeID, ip string) Roster {
+	r := New(id, ip)
+	r.giveSlotsTo(&r.Self)
+	return r
+}
+
 // Clone returns a roster that can be changed without changing this one.
 func (r *Roster) Clone() Roster {
 	clone := *r
@@ -110,11 +117,33 @@ func (r *Roster) NoteSilence(id redisadmin.NodeID, sentAt time.Time) {
 	}
 }
 
-// ClaimKeys gives the slots to a primary that has loaded keys and knows no owner, as Redis does when it starts.
-func (r *Roster) ClaimKeys() {
-	if r.Self.IsPrimary() && r.owner() == nil {
-		r.giveSlotsTo(&r.Self)
+// Addresses returns those of the nodes that answer.
+func (r *Roster) Addresses() map[redisadmin.NodeID]string {
+	addresses := map[redisadmin.NodeID]string{}
+	for _, e := range r.Others {
+		if e.Connected {
+			addresses[e.ID] = e.IP
+		}
 	}
+	return addresses
+}
+
+// LearnAddresses takes another node's Addresses for the nodes that do not answer this one.
+func (r *Roster) LearnAddresses(addresses map[redisadmin.NodeID]string) {
+	for id, ip := range addresses {
+		if e := r.other(id); e != nil && !e.Connected {
+			e.IP = ip
+		}
+	}
+}
+
+// IsOutranked reports whether the node knows of a later primary than one with this epoch.
+func (r *Roster) IsOutranked(epoch uint64) bool {
+	if r.HasRole() {
+		return epoch < r.Self.Epoch
+	}
+	owner := r.owner()
+	return owner != nil && epoch < owner.Epoch
 }
 
 // outranks settles two claims to the slots. Of two takeovers that have drawn the same epoch, the lower ID wins.

@@ -138,7 +138,7 @@ func (c *session) info(ctx context.Context, sections []string) reply {
 	if isWanted("sentinel") {
 		parts = append(parts, c.look(ctx).infoSection())
 	}
-	return c.protocol.report(strings.Join(parts, "\r\n"))
+	return bulk(strings.Join(parts, "\r\n"))
 }
 
 func versionOf(e redisadmin.Engine) string { return fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch) }

@@ -54,7 +54,7 @@ func (p protocol) nullString() reply { return p.choose("$-1\r\n", "_\r\n") }
 
 func (p protocol) nullArray() reply { return p.choose("*-1\r\n", "_\r\n") }
 
-// report is a text of many lines, such as that of INFO.
+// report is a text of many lines, such as that of CLIENT LIST.
 func (p protocol) report(text string) reply { return p.choose(bulk(text), "="+bulk("txt:" + text)[1:]) }
 
 func (p protocol) push(elements ...reply) reply {

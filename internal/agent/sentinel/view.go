@@ -136,7 +136,8 @@ func (v view) sentinelFields(m Member) []field {
 // infoSection is the part of INFO about masters.
 func (v view) infoSection() string {
 	const format = "# Sentinel\r\nsentinel_masters:%d\r\nsentinel_tilt:0\r\nsentinel_tilt_since_seconds:-1\r\n" +
-		"sentinel_running_scripts:0\r\nsentinel_scripts_queue_length:0\r\nsentinel_simulate_failure_flags:0\r\n"
+		"sentinel_total_tilt:0\r\nsentinel_running_scripts:0\r\nsentinel_scripts_queue_length:0\r\n" +
+		"sentinel_simulate_failure_flags:0\r\n"
 	if !v.hasPrimary() {
 		return fmt.Sprintf(format, 0)
 	}

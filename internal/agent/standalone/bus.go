@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -80,6 +79,10 @@ func (n *Node) Run(ctx context.Context, _ string, command resp.Command) error {
 		return n.HandOver(ctx)
 	case len(command) > 2 && command[1] == "MEET":
 		err = n.meet(ctx, command[2])
+	case len(command) == 3 && command[1] == "RESERVE":
+		err = n.reserve(redisadmin.NodeID(command[2]))
+	case len(command) == 4 && command[1] == "STEP-DOWN":
+		err = n.stepDown(redisadmin.NodeID(command[2]), command[3])
 	default:
 		err = n.decide(ctx, command)
 	}
@@ -103,58 +106,36 @@ func (n *Node) Close() {}
 
 // decide runs a command on the roster. The result counts only once it is on the volume, so that no restart undoes a
 // takeover.
-func (n *Node) decide(ctx context.Context, command resp.Command) error {
-	n.editing.Lock()
-	defer n.editing.Unlock()
+func (n *Node) decide(ctx context.Context, command resp.Command) (err error) {
 	began := time.Now()
-	var next roster.Roster
-	n.inspect(func(s *state) { next = s.roster.Clone() })
-	before := next.Clone()
+	n.storing.Lock()
+	defer n.storing.Unlock()
+	var before roster.Roster
+	var running *run
+	n.withState(func(s *state) { before, running = s.roster.Clone(), s.run })
+	if running == nil {
+		return errNotRunning
+	}
+	next := before.Clone()
 	if err := cmp.Or(ctx.Err(), next.Run(command)); err != nil {
 		return err
 	}
 	if err := n.store(next); err != nil {
 		return err
 	}
-	if time.Since(began) > commandLifetime {
-		return errors.Join(errors.New("the volume is too slow"), n.store(before))
-	}
 	n.update(func(s *state) {
-		s.roster = next
-		s.hurryPings()
-	})
-	return nil
-}
-
-// adopt changes the roster by what has happened elsewhere. That counts at once, even if the volume is slow or full: a
-// primary that has been replaced must step down.
-func (n *Node) adopt(change func(*roster.Roster)) {
-	n.editing.Lock()
-	defer n.editing.Unlock()
-	var next roster.Roster
-	n.update(func(s *state) {
-		before := s.roster.Report()
-		change(&s.roster)
-		if s.roster.Report() != before {
+		switch {
+		case time.Since(began) > commandLifetime:
+			err = errors.New("the volume is too slow")
+		case s.roster.Report() != before.Report():
+			err = errors.New("the node's role or epoch has changed meanwhile")
+		default:
+			err = s.roster.Run(command)
 			s.hurryPings()
 		}
 		next = s.roster.Clone()
 	})
-	_ = n.store(next) // the next ping tries again, and the agent reports a volume that takes no writes
-}
-
-// store writes nodes.conf if it would change. The caller holds n.editing.
-func (n *Node) store(next roster.Roster) error {
-	content := next.File()
-	if content == n.stored {
-		return nil
-	}
-	n.stored = ""
-	if err := n.Dir.WriteNodesConf(content); err != nil {
-		return fmt.Errorf("write nodes.conf: %w", err)
-	}
-	n.stored = content
-	return nil
+	return errors.Join(err, n.store(next))
 }
 
 var _ redisadmin.Bus = (*Node)(nil)

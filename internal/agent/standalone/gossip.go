@@ -41,7 +41,7 @@ func (r report) isUp() bool { return r.ID != "" }
 // report returns what the agent says of its own node now.
 func (n *Node) report() (r report) {
 	mayWrite := n.MayWrite()
-	n.inspect(func(s *state) {
+	n.withState(func(s *state) {
 		if s.run == nil || s.run.info == nil || (s.roster.Leads() && !mayWrite) {
 			return
 		}
@@ -87,7 +87,7 @@ func (n *Node) pingUntilForgotten(ctx context.Context, id redisadmin.NodeID, p *
 	for ctx.Err() == nil {
 		var entry redisadmin.Entry
 		var isKnown bool
-		n.inspect(func(s *state) {
+		n.withState(func(s *state) {
 			if entry, isKnown = s.roster.Find(id); !isKnown {
 				delete(s.peers, id)
 			}
@@ -126,9 +126,10 @@ func (n *Node) pingPeer(ctx context.Context, to redisadmin.Entry, p *peer) {
 func (n *Node) ping(ctx context.Context, ip string, isMeet bool) (report, error) {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
+	ping := agentapi.Ping{From: agentapi.Report(n.report()), IsMeet: isMeet}
 	var key string
-	n.inspect(func(s *state) { key = s.key })
-	answer, err := n.agents.Ping(ctx, ip, key, agentapi.Ping{From: agentapi.Report(n.report()), IsMeet: isMeet})
+	n.withState(func(s *state) { key, ping.Addresses = s.key, s.roster.Addresses() })
+	answer, err := n.agents.Ping(ctx, ip, key, ping)
 	return report(answer), err
 }
 
@@ -152,7 +153,7 @@ func (n *Node) meet(ctx context.Context, ip string) error {
 func (n *Node) answerPing(_ *http.Request, _ string, ping agentapi.Ping) (agentapi.Report, error) {
 	from := report(ping.From)
 	// A ping may be old, so only an answer shows who serves. One is asked for if the ping has news.
-	n.inspect(func(s *state) {
+	n.withState(func(s *state) {
 		if p := s.peers[from.ID]; p != nil && (!p.answer.isUp() || p.answer.Serves != from.Serves) {
 			p.hurryPing()
 		}
@@ -160,6 +161,9 @@ func (n *Node) answerPing(_ *http.Request, _ string, ping agentapi.Ping) (agenta
 	n.hear(from, func(r *roster.Roster) {
 		if ping.IsMeet {
 			r.Add(from.ID)
+		}
+		if from.isUp() { // otherwise its table is out of date
+			r.LearnAddresses(ping.Addresses)
 		}
 	})
 	return agentapi.Report(n.report()), nil
@@ -171,19 +175,17 @@ func (n *Node) hear(heard report, first func(*roster.Roster)) {
 	if !n.report().isUp() {
 		return
 	}
-	n.adopt(func(r *roster.Roster) {
-		first(r)
-		p := n.peers[heard.ID] // adopt holds the lock
-		if p != nil && heard.At.Agent == p.latest.Agent && heard.At.Uptime < p.latest.Uptime {
-			return
-		}
-		before, _ := r.Find(heard.ID) // an unknown node has no address
-		r.Hear(agentapi.Report(heard))
-		if p != nil {
+	n.update(func(s *state) {
+		s.adopt(first)
+		if p := s.peers[heard.ID]; p != nil {
+			if heard.At.Agent == p.latest.Agent && heard.At.Uptime < p.latest.Uptime {
+				return
+			}
 			p.latest = heard.At
+			if known, _ := s.roster.Find(heard.ID); known.IP != heard.IP {
+				p.hurryPing()
+			}
 		}
-		if p != nil && before.IP != heard.IP {
-			p.hurryPing()
-		}
+		s.adopt(func(r *roster.Roster) { r.Hear(agentapi.Report(heard)) })
 	})
 }

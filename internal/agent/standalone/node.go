@@ -47,10 +47,9 @@ type Node struct {
 	doors     *doors
 	searches  singleflight.Group
 
-	// editing is held from reading the roster for a change until that change is stored.
-	editing sync.Mutex
-	// stored is the content of nodes.conf.
-	stored string
+	// storing is held while nodes.conf is written, and guards stored, which is that file's content.
+	storing sync.Mutex
+	stored  string
 
 	mu sync.Mutex
 	state
@@ -82,6 +81,9 @@ type run struct {
 	info *redisadmin.Info
 	// servingSince is when the server last became an open primary, and servedAt is when it last ceased to be one.
 	servingSince, servedAt time.Time
+	// listensUntil is how long a server that has started as a primary waits to hear whether it has been replaced.
+	listensUntil time.Time
+	reservation  reservation
 	// stop returns once nothing changes the posture any more.
 	stop func()
 }
@@ -115,12 +117,17 @@ func (n *Node) Start(ctx context.Context, settings agentapi.Settings) error {
 
 // Prepare returns the settings with which a server starts closed, in the role that its table gives it. The table is nil
 // for a new node.
-func (n *Node) Prepare(table *redisadmin.Table, engine redisadmin.Engine) (redisconf.Config, error) {
-	n.editing.Lock()
-	defer n.editing.Unlock()
-	next := roster.New(newID(), n.PodIP)
-	if table != nil {
+func (n *Node) Prepare(table *redisadmin.Table, hasData bool, engine redisadmin.Engine) (redisconf.Config, error) {
+	n.storing.Lock()
+	defer n.storing.Unlock()
+	var next roster.Roster
+	switch {
+	case table != nil:
 		next = roster.Restore(*table, n.Dir.CurrentEpoch(), n.PodIP)
+	case hasData:
+		next = roster.NewWithKeys(newID(), n.PodIP)
+	default:
+		next = roster.New(newID(), n.PodIP)
 	}
 	n.stored = ""
 	// A node that has a table can do without its new address in it, and a primary with a full disk still serves reads.
@@ -144,44 +151,43 @@ func (n *Node) Begin(ctx context.Context) {
 		s.run = started
 	})
 	keeping.Go(func() { n.keepPosture(ctx, started) })
+	go n.keepStored(ctx)
 }
 
 // NoteSample takes in the server's answer. The first one lets it meet other nodes and clients, so the agent must have
 // accepted what the server has loaded.
 func (n *Node) NoteSample(info redisadmin.Info) {
-	var isFirst bool
-	n.inspect(func(s *state) { isFirst = s.run != nil && s.run.info == nil })
-	if isFirst && info.Keys > 0 {
-		n.adopt((*roster.Roster).ClaimKeys)
-	}
 	n.update(func(s *state) {
-		if s.run != nil {
-			s.run.info = &info
+		if s.run.info == nil && s.roster.Leads() {
+			s.run.listensUntil = time.Now().Add(listenTime)
 		}
-		if isFirst {
+		if s.run.info == nil {
 			s.hurryPings()
 		}
+		s.run.info = &info
 	})
 }
 
-// End notes that the server has ended, and takes its port.
+// End notes that the server has ended, and takes its port. From then on the Node leaves nodes.conf alone.
 func (n *Node) End(ctx context.Context) {
 	var ended *run
 	n.update(func(s *state) { ended, s.run = s.run, nil })
 	ended.stop()
 	warn("take the server's port", n.doors.takeServerPort(ctx))
+	_ = n.storeLatest() // a table that is out of date is safe to start from
 }
 
 // Forwards reports whether the pod's usual port leads to the agent, and not to the server.
 func (n *Node) Forwards() (forwards bool) {
-	n.inspect(func(s *state) { forwards = s.run == nil || !s.run.posture.isOpen })
+	n.withState(func(s *state) { forwards = s.run == nil || !s.run.posture.isOpen })
 	return forwards
 }
 
-func (n *Node) inspect(read func(*state)) (changed <-chan struct{}) {
+// withState is for reading the state, and for changes that nobody waits for.
+func (n *Node) withState(use func(*state)) (changed <-chan struct{}) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	read(&n.state)
+	use(&n.state)
 	return n.changed
 }
 
@@ -197,7 +203,7 @@ func (n *Node) update(change func(*state)) {
 func (n *Node) await(ctx context.Context, test func(*state) bool) error {
 	for {
 		var passes bool
-		changed := n.inspect(func(s *state) { passes = test(s) })
+		changed := n.withState(func(s *state) { passes = test(s) })
 		if passes {
 			return nil
 		}

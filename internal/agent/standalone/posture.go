@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/redisconf"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
@@ -23,6 +25,9 @@ const (
 const (
 	// checkInterval is how often a server that has its posture is looked at.
 	checkInterval = time.Second
+	// listenTime is how long a primary that starts waits for the other nodes, one of which may have replaced it. Redis
+	// Cluster waits as long.
+	listenTime = 2 * time.Second
 	// retryInterval is how often a server is told again that cannot take its posture up, as while it loads.
 	retryInterval = 50 * time.Millisecond
 )
@@ -32,6 +37,8 @@ type posture struct {
 	// primaryIP is empty for a primary.
 	primaryIP string
 	isOpen    bool
+	// isPaused is for a node with no role, which would otherwise take writes over loopback.
+	isPaused bool
 }
 
 func (p posture) serves() bool { return p.primaryIP == "" && p.isOpen }
@@ -46,11 +53,13 @@ func startupConfig(primaryIP string) redisconf.Config {
 
 // wantedPosture is for a server that runs.
 func (s *state) wantedPosture(now time.Time) posture {
-	wanted := posture{primaryIP: s.roster.PrimaryIP()}
+	wanted := posture{primaryIP: s.roster.PrimaryIP(), isPaused: s.run.info != nil && !s.roster.HasRole()}
+	isSilent := func(e redisadmin.Entry) bool { return !e.Connected }
 	switch {
 	case s.run.info == nil || !s.roster.HasRole(): // it may lack keys (invariants 4 and 9)
 	case s.roster.Leads():
-		wanted.isOpen = true
+		wanted.isOpen = s.run.posture.isOpen || now.After(s.run.listensUntil) ||
+			!slices.ContainsFunc(s.roster.Others, isSilent)
 	default:
 		// The pod may have been selected a moment ago as the primary, and not have heard of that yet.
 		hasJustServed := s.run.posture.serves() || now.Sub(s.run.servedAt) < routingDelay
@@ -67,7 +76,7 @@ func (n *Node) keepPosture(ctx context.Context, r *run) {
 	for ctx.Err() == nil {
 		var have, want posture
 		var hasFailed, hasAnswered bool
-		changed := n.inspect(func(s *state) {
+		changed := n.withState(func(s *state) {
 			if s.run != nil { // otherwise the context is about to end
 				have, want = r.posture, s.wantedPosture(time.Now())
 				hasFailed, hasAnswered = r.failure != nil, r.info != nil
@@ -81,7 +90,7 @@ func (n *Node) keepPosture(ctx context.Context, r *run) {
 		}
 		if hasAnswered && time.Since(checkedAt) >= checkInterval {
 			checkedAt = time.Now()
-			_ = refusals.check(ctx, n.Server) // the agent's samples report a server that does not answer
+			_ = refusals.check(ctx, n.Server, have.primaryIP != "") // the agent's samples report a server that does not answer
 		}
 		awaitChange(ctx, changed, checkInterval)
 	}
@@ -101,16 +110,22 @@ func (n *Node) changePosture(ctx context.Context, r *run, have, want posture) (e
 	}
 	defer note()
 	if !want.isOpen {
+		have.isOpen = false // if this fails halfway, it is done again or undone in full
 		if err := n.closeServer(ctx); err != nil {
 			return fmt.Errorf("close the server to clients: %w", err)
 		}
-		have.isOpen = false
 	}
 	if have.primaryIP != want.primaryIP {
 		if err := n.follow(ctx, want.primaryIP); err != nil {
 			return fmt.Errorf("change the server's role: %w", err)
 		}
 		have.primaryIP = want.primaryIP
+	}
+	if have.isPaused != want.isPaused {
+		if err := n.pauseWrites(ctx, want.isPaused); err != nil {
+			return fmt.Errorf("pause or resume the server's writes: %w", err)
+		}
+		have.isPaused = want.isPaused
 	}
 	if want.isOpen && !have.isOpen {
 		if err := n.openServer(ctx); err != nil {
@@ -133,6 +148,16 @@ func (n *Node) follow(ctx context.Context, primaryIP string) error {
 	return err
 }
 
+func (n *Node) pauseWrites(ctx context.Context, isPaused bool) error {
+	const tenYears = "315360000000"
+	command := resp.Command{"CLIENT", "UNPAUSE"}
+	if isPaused {
+		command = resp.Command{"CLIENT", "PAUSE", tenYears, "WRITE"}
+	}
+	_, err := n.Server.Do(ctx, command...)
+	return err
+}
+
 // closeServer also ends the connections of its clients, which then find the primary. That includes those that are
 // blocked or subscribed, and those whose writes wait in the pause of a handover.
 func (n *Node) closeServer(ctx context.Context) error {
@@ -142,14 +167,15 @@ func (n *Node) closeServer(ctx context.Context) error {
 	if _, err := n.Server.Do(ctx, "CONFIG", "SET", "bind", bindClosed); err != nil {
 		return err
 	}
-	if err := n.dropClients(ctx); err != nil {
+	if err := dropClients(ctx, n.Server); err != nil {
 		return err
 	}
 	return n.doors.takeServerPort(ctx)
 }
 
-func (n *Node) dropClients(ctx context.Context) error {
-	reply, err := n.Server.Do(ctx, "ACL", "USERS")
+// dropClients ends the connections of every user but the cluster's own.
+func dropClients(ctx context.Context, server *resp.Pool) error {
+	reply, err := server.Do(ctx, "ACL", "USERS")
 	if err != nil {
 		return err
 	}
@@ -163,7 +189,7 @@ func (n *Node) dropClients(ctx context.Context) error {
 			commands = append(commands, resp.Command{"CLIENT", "KILL", "USER", user})
 		}
 	}
-	replies, err := n.Server.Pipeline(ctx, commands...)
+	replies, err := server.Pipeline(ctx, commands...)
 	return errors.Join(err, resp.FirstError(replies))
 }
 

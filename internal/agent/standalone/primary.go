@@ -37,7 +37,7 @@ func (n *Node) search(ctx context.Context) report {
 		if found.Serves {
 			return found
 		}
-		n.inspect((*state).hurryPings)
+		n.withState((*state).hurryPings)
 		awaitChange(ctx, changed, pingTimeout)
 	}
 	return report{}
@@ -67,9 +67,9 @@ func (n *Node) bestPrimary(counts func(*peer) bool) (best report, changed <-chan
 			best = r
 		}
 	}
-	changed = n.inspect(func(s *state) {
+	changed = n.withState(func(s *state) {
 		for _, p := range s.peers {
-			if counts(p) {
+			if counts(p) && !s.roster.IsOutranked(p.answer.Epoch) { // invariant 3: replicas are passed on too
 				consider(p.answer)
 			}
 		}

@@ -3,7 +3,9 @@ package standalone
 import (
 	"context"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -12,17 +14,26 @@ import (
 // refusedWrites ends the connections on which a replica has answered READONLY. A load balancer or a Node can lag so far
 // behind the Service that a client lands on a replica, and many clients would stay there for good.
 type refusedWrites struct {
-	// count is the server's count of such replies at the last check, as text.
-	count string
+	// count is the server's count of such replies at the last check.
+	count int
+	// droppedAllAt is when every client last had to go, because those that write could not be told from the rest.
+	droppedAllAt time.Time
 }
 
-func (w *refusedWrites) check(ctx context.Context, server *resp.Pool) error {
+// dropAllInterval keeps one client that goes on writing from disturbing the readers all the time.
+const dropAllInterval = 30 * time.Second
+
+func (w *refusedWrites) check(ctx context.Context, server *resp.Pool, isReplica bool) error {
 	info, err := text(server.Do(ctx, "INFO", "errorstats"))
-	count := redisadmin.ParseFields(info)["errorstat_READONLY"]
-	if err != nil || count == w.count {
+	if err != nil {
 		return err
 	}
-	w.count = count
+	before := w.count
+	stat := redisadmin.ParseFields(info)["errorstat_READONLY"]
+	w.count, _ = strconv.Atoi(strings.TrimPrefix(stat, "count=")) // the line is missing until there has been one
+	if w.count <= before || !isReplica {
+		return nil
+	}
 	reply, err := server.Do(ctx, "ACL", "CAT", "write")
 	if err != nil {
 		return err
@@ -35,6 +46,10 @@ func (w *refusedWrites) check(ctx context.Context, server *resp.Pool) error {
 	var commands []resp.Command
 	for _, id := range writers(clients, writes) {
 		commands = append(commands, resp.Command{"CLIENT", "KILL", "ID", id})
+	}
+	if len(commands) == 0 && time.Since(w.droppedAllAt) > dropAllInterval {
+		w.droppedAllAt = time.Now()
+		return dropClients(ctx, server)
 	}
 	_, err = server.Pipeline(ctx, commands...)
 	return err

@@ -33,14 +33,14 @@ func (n *Node) keepSentinel(ctx context.Context) {
 }
 
 func (n *Node) engine() (engine redisadmin.Engine) {
-	n.inspect(func(s *state) { engine = s.engine })
+	n.withState(func(s *state) { engine = s.engine })
 	return engine
 }
 
 // Members implements sentinel.Shard.
 func (n *Node) Members() (own sentinel.Member, others []sentinel.Member) {
 	own = sentinel.Member{Report: agentapi.Report(n.report()), HeardAt: time.Now()}
-	n.inspect(func(s *state) {
+	n.withState(func(s *state) {
 		if own.ID == "" {
 			own.IsDown, own.ID, own.IP, own.Announced = true, s.roster.Self.ID, n.PodIP, s.announced
 		}
@@ -57,6 +57,6 @@ func (n *Node) Members() (own sentinel.Member, others []sentinel.Member) {
 // FailOver implements sentinel.Shard. It takes the primary's own agent, which knows the leases.
 func (n *Node) FailOver(ctx context.Context, primary agentapi.Report) error {
 	bus := agentclient.Bus{Client: n.agents}
-	n.inspect(func(s *state) { bus.Key = s.key })
+	n.withState(func(s *state) { bus.Key = s.key })
 	return bus.Run(ctx, agentapi.RedisAddr(primary.IP), handOverCommand)
 }

@@ -71,7 +71,7 @@ func (n *Node) readFiles() {
 
 // CheckReady is the last check of a readiness probe, given the server's latest answer.
 func (n *Node) CheckReady(node *redisadmin.Node) (err error) {
-	n.inspect(func(s *state) {
+	n.withState(func(s *state) {
 		switch {
 		case s.service.isLeaving:
 			err = errors.New("the pod is stopping")
@@ -111,7 +111,7 @@ func (n *Node) keepClientsDirect(ctx context.Context) {
 	var wasDirect bool
 	n.watchPrimary(ctx, func(primary report) {
 		var isDirect bool
-		n.inspect(func(s *state) {
+		n.withState(func(s *state) {
 			isDirect = primary.IsDirect && (primary.ID == s.roster.Self.ID || !s.service.mayLeadHere(time.Now()))
 		})
 		if isDirect && !wasDirect {
