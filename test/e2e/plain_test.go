@@ -116,9 +116,10 @@ func (c *cluster) sentinel(user, password string) *redis.SentinelClient {
 // failoverClient returns go-redis's client for Sentinel, with the timeouts of the other witnesses.
 func (c *cluster) failoverClient() *redis.Client {
 	c.t.Helper()
+	sentinel := c.plainOptions(c.name + "-sentinel")
 	options := &redis.FailoverOptions{
 		MasterName:       c.get().Spec.Sentinel.MasterName,
-		SentinelAddrs:    []string{c.plainOptions(c.name + "-sentinel").Addr},
+		SentinelAddrs:    []string{sentinel.Addr},
 		SentinelPassword: c.password(),
 		Password:         c.password(),
 		DialTimeout:      time.Second,
@@ -126,7 +127,12 @@ func (c *cluster) failoverClient() *redis.Client {
 		ReadTimeout:      3 * time.Second,
 	}
 	if c.tlsConfig() != nil {
-		options.Dialer = c.tlsDialer("")
+		options.Dialer = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			if addr == sentinel.Addr { // the test knows the Service by its address, and an application by its name
+				return sentinel.Dialer(ctx, network, addr)
+			}
+			return c.tlsDialer("")(ctx, network, addr)
+		}
 	}
 	connected := redis.NewFailoverClient(options)
 	c.t.Cleanup(func() { _ = connected.Close() })

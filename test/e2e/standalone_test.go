@@ -209,7 +209,9 @@ func TestStandaloneIsRestoredFromShards(t *testing.T) {
 	twin.create(`{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often},
 		spec: {clusterName: twin, schedule: '@every 1m', storage: {volumeClaim: {claimName: backups}}}}`)
 	third := c.sibling("third")
-	third.apply(redis8, "shards: 1, replicasPerShard: 0, restore: {backupName: "+twin.awaitCompleteBackups(2)[1]+"}")
+	path, _, _ := strings.Cut(twin.awaitCompleteBackups(1)[0], " ")
+	third.apply(redis8, fmt.Sprintf(`shards: 1, replicasPerShard: 0,
+		restore: {storage: {volumeClaim: {claimName: backups}}, path: %q}`, path))
 	third.awaitFaultSaying("OtherDatabases", "db3", "clusterMode: Disabled")
 }
 
