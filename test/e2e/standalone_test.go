@@ -207,9 +207,9 @@ func TestStandaloneIsRestoredFromShards(t *testing.T) {
 	t.Log("With a second database, it no longer fits into a cluster.")
 	must(t, twin.database(3).Set(c.ctx, "a", 1, 0).Err())
 	twin.create(`{apiVersion: slotkeeper.dev/v1, kind: RedisBackupSchedule, metadata: {name: often},
-		spec: {clusterName: twin, schedule: '@every 1m', storage: {volumeClaim: {claimName: backups}}}}`)
+		spec: {clusterName: twin, schedule: '@every 5s', storage: {volumeClaim: {claimName: backups}}}}`)
 	third := c.sibling("third")
-	path, _, _ := strings.Cut(twin.awaitCompleteBackups(1)[0], " ")
+	path, _, _ := strings.Cut(twin.awaitCompleteBackups(2)[1], " ") // the first is b
 	third.apply(redis8, fmt.Sprintf(`shards: 1, replicasPerShard: 0,
 		restore: {storage: {volumeClaim: {claimName: backups}}, path: %q}`, path))
 	third.awaitFaultSaying("OtherDatabases", "db3", "clusterMode: Disabled")
