@@ -5,6 +5,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -101,7 +102,29 @@ func TestEnginesLifeCycle(t *testing.T) {
 			c.awaitRecovery()
 			must(t, c.sentinel("", c.password()).Failover(c.ctx, "mymaster").Err())
 			load.wantOnlyInFlightLost(1)
+
+			c.awaitRecovery()
+			c.moveSecondDatabase(e)
 		})
+	}
+}
+
+// moveSecondDatabase has another standalone cluster copy a database other than 0. An array in it makes the restore use
+// a server.
+func (c *cluster) moveSecondDatabase(e engine) {
+	c.t.Helper()
+	source := c.database(3)
+	must(c.t, witness.StoreVariety(c.ctx, source))
+	hasArray := source.Do(c.ctx, "ARSET", "array", 3, "third").Err() == nil
+	twin := c.sibling("twin")
+	twin.apply(e.image, standalone+`, replicasPerShard: 0,
+		restore: {server: {address: "cache:6379", passwordSecret: {name: cache-auth}}}`)
+	twin.awaitReady()
+	want, wantErr := witness.ReadContents(c.ctx, source)
+	got, gotErr := witness.ReadContents(c.ctx, twin.database(3))
+	must(c.t, errors.Join(wantErr, gotErr, got.Compare(want)))
+	if status := twin.get().Status.Restore; status.UsesServer != hasArray {
+		c.t.Errorf("the restore is %+v", status)
 	}
 }
 

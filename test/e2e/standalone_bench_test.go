@@ -75,28 +75,37 @@ func BenchmarkStandaloneGaps(b *testing.B) {
 	})
 }
 
-// BenchmarkStandaloneThroughput compares Service NAME with the address of a bare pod that has the same persistence.
-// The two take turns, so that both meet the same noise.
+// BenchmarkStandaloneThroughput compares Service NAME with a bare pod that has the same persistence, both behind a
+// Service and at its own address. They take short turns, so that all meet the same noise.
 func BenchmarkStandaloneThroughput(b *testing.B) {
 	c := newCluster(b, redis8, standalone+", replicasPerShard: 0, sentinel: {}")
 	c.startBarePods(1, "--appendonly, 'yes', --save, '', --protected-mode, 'no'")
-	bare := c.plainClient(redis.Options{Addr: net.JoinHostPort(c.pod("bare-0").Status.PodIP, "6379")})
+	c.create(`{apiVersion: v1, kind: Service, metadata: {name: bare},
+		spec: {selector: {app: bare}, ports: [{port: 6379}]}}`)
+	bare := map[string]*redis.Client{
+		"service": c.plainClient(redis.Options{Addr: c.plainOptions("bare").Addr}),
+		"address": c.plainClient(redis.Options{Addr: net.JoinHostPort(c.pod("bare-0").Status.PodIP, "6379")}),
+	}
 	ours := c.plainClient(c.plainOptions(c.name))
 	b.ReportMetric(0, "ns/op")
 	for _, depth := range []int{1, 50} {
-		var ratios []float64
-		for range 21 {
-			ratios = append(ratios, c.countCommands(ours, depth)/c.countCommands(bare, depth))
+		ratios := map[string][]float64{}
+		for range 61 {
+			for way, client := range bare {
+				ratios[way] = append(ratios[way], c.countCommands(ours, depth)/c.countCommands(client, depth))
+			}
 		}
-		b.ReportMetric(100*median(ratios), fmt.Sprintf("percent-of-bare-pipeline-%d", depth))
+		for way := range bare {
+			b.ReportMetric(100*median(ratios[way]), fmt.Sprintf("percent-of-bare-%s-pipeline-%d", way, depth))
+		}
 	}
 }
 
-// countCommands has 20 connections send pipelines of SET and GET for a second, and returns how many were answered.
+// countCommands has 20 connections send pipelines of SET and GET for 0.2 s, and returns how many were answered.
 func (c *cluster) countCommands(client *redis.Client, depth int) float64 {
 	var answered atomic.Int64
 	var sending sync.WaitGroup
-	end := time.Now().Add(time.Second)
+	end := time.Now().Add(200 * time.Millisecond)
 	for connection := range 20 {
 		sending.Go(func() {
 			key := fmt.Sprint("key:", connection)
