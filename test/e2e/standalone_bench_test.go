@@ -75,11 +75,14 @@ func BenchmarkStandaloneGaps(b *testing.B) {
 	})
 }
 
-// BenchmarkStandaloneThroughput compares Service NAME with a bare pod that has the same persistence, both behind a
-// Service and at its own address. They take short turns, so that all meet the same noise.
+// BenchmarkStandaloneThroughput compares Service NAME with a bare pod that has the same Node and persistence,
+// both behind a Service and at its own address. They take short turns, so that all meet the same noise.
 func BenchmarkStandaloneThroughput(b *testing.B) {
-	c := newCluster(b, redis8, standalone+", replicasPerShard: 0, sentinel: {}")
+	c := newNamespace(b)
 	c.startBarePods(1, "--appendonly, 'yes', --save, '', --protected-mode, 'no'")
+	c.apply(redis8, fmt.Sprintf(`%s, replicasPerShard: 0, sentinel: {},
+		podTemplate: {spec: {nodeSelector: {kubernetes.io/hostname: %s}}}`, standalone, c.nodeOf("bare-0")))
+	c.awaitReady()
 	c.create(`{apiVersion: v1, kind: Service, metadata: {name: bare},
 		spec: {selector: {app: bare}, ports: [{port: 6379}]}}`)
 	bare := map[string]*redis.Client{
