@@ -78,10 +78,14 @@ func Fallback(rc *v1.RedisCluster, family corev1.IPFamily, pods []*corev1.Pod) *
 				continue
 			}
 			slice.Endpoints = append(slice.Endpoints, discoveryv1.Endpoint{
-				Addresses:  []string{address.IP},
-				Conditions: discoveryv1.EndpointConditions{Ready: new(false), Serving: new(true), Terminating: new(true)},
-				NodeName:   new(pod.Spec.NodeName),
-				TargetRef:  &corev1.ObjectReference{Kind: "Pod", Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID},
+				Addresses: []string{address.IP},
+				Conditions: discoveryv1.EndpointConditions{
+					Ready: new(false), Serving: new(true), Terminating: new(true),
+				},
+				NodeName: new(pod.Spec.NodeName),
+				TargetRef: &corev1.ObjectReference{
+					Kind: "Pod", Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID,
+				},
 			})
 		}
 	}

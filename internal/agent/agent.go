@@ -164,7 +164,8 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 		return false, err
 	}
 	guard := startGuard{
-		dir: a.dir, peers: a.peers, holder: a.holder, shared: a.shared, settings: settings, isStandalone: a.pod.Standalone,
+		dir: a.dir, peers: a.peers, holder: a.holder, shared: a.shared, settings: settings,
+		isStandalone: a.pod.Standalone,
 	}
 	table, err := guard.awaitSafeStart(ctx)
 	if err != nil {

@@ -62,7 +62,8 @@ func fixedConfig(settings agentapi.Settings, pod Options, engine redisadmin.Engi
 		announcePortSetting = "cluster-announce-tls-port"
 	}
 	if pod.Standalone {
-		maps.DeleteFunc(config, func(name string, _ redisconf.Value) bool { return strings.HasPrefix(name, "cluster-") })
+		isForCluster := func(name string, _ redisconf.Value) bool { return strings.HasPrefix(name, "cluster-") }
+		maps.DeleteFunc(config, isForCluster)
 	}
 	if pod.Standalone || !engine.KnowsHostnames() {
 		return config
@@ -144,6 +145,6 @@ func keepDatabases(wanted redisconf.Config, earlier datadir.Accepted, isStandalo
 	if !isStandalone || isNewVolume || wanted.Databases() >= had {
 		return wanted, nil
 	}
-	refusal := fmt.Sprintf("config databases: it cannot be lowered from %d, because the files may have keys in each", had)
+	refusal := fmt.Sprintf("config databases: it cannot be lowered from %d, as the files may have keys in each", had)
 	return wanted.With(redisconf.Config{redisconf.Databases: word(strconv.Itoa(had))}), []string{refusal}
 }

@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -29,7 +30,7 @@ func (c *cluster) startProgram(interpreter, file string, variables ...string) *p
 	c.t.Helper()
 	clients := prepared(c.t, "SLOTKEEPER_CLIENTS")
 	cmd := exec.CommandContext(c.t.Context(), clients+"/bin/"+interpreter, "testdata/"+file)
-	cmd.Env = append(variables, "NODE_PATH="+clients+"/node_modules", "PASSWORD="+c.password(),
+	cmd.Env = append(slices.Clone(variables), "NODE_PATH="+clients+"/node_modules", "PASSWORD="+c.password(),
 		"HOST=cache."+c.namespace+".svc", "SENTINEL=cache-sentinel."+c.namespace+".svc")
 	var complaints bytes.Buffer
 	cmd.Stderr = &complaints

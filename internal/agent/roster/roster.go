@@ -22,7 +22,8 @@ type Roster struct {
 // New returns the roster of a node that knows no other, and owns no slot.
 func New(id redisadmin.NodeID, ip string) Roster {
 	self := redisadmin.Entry{
-		ID: id, IP: ip, Port: agentapi.RedisPort, Flags: redisadmin.FlagMyself | redisadmin.FlagPrimary, Connected: true,
+		ID: id, IP: ip, Port: agentapi.RedisPort, Flags: redisadmin.FlagMyself | redisadmin.FlagPrimary,
+		Connected: true,
 	}
 	return Roster{Table: redisadmin.Table{Self: self}}
 }

@@ -50,7 +50,8 @@ func startRealSentinels(t *testing.T, shard *fakeShard) string {
 		}))
 	}
 	await(replica, "master_link_status:up")
-	config := "sentinel monitor mymaster " + shard.primary.IP + " 7000 1\nsentinel down-after-milliseconds mymaster 3000"
+	config := "sentinel monitor mymaster " + shard.primary.IP + " 7000 1\n" +
+		"sentinel down-after-milliseconds mymaster 3000"
 	servers.StartSentinel(t, config)
 	sentinel := servers.StartSentinel(t, config)
 	await(sentinel, "slaves=1,sentinels=2")
@@ -59,8 +60,8 @@ func startRealSentinels(t *testing.T, shard *fakeShard) string {
 }
 
 // varying matches the fields whose values are times, or differ between any two Sentinels.
-var varying = regexp.MustCompile(`^(id|link-pending-commands|last-.*|info-refresh|role-reported-time|failover-timeout|` +
-	`slave-repl-offset)$`)
+var varying = regexp.MustCompile(`^(id|link-pending-commands|last-.*|info-refresh|role-reported-time|` +
+	`failover-timeout|slave-repl-offset)$`)
 
 // describe returns a reply with its types. Of the fields that vary, it keeps only whether they are numbers.
 func describe(v resp.Value, varies *regexp.Regexp) string {

@@ -111,7 +111,10 @@ func TestAnswers(t *testing.T) {
 		{name: "a failover", requests: "AUTH pw\n" + failover, lastReply: "+OK", failovers: 1},
 		{name: "a failover by another user", requests: "AUTH app app-pw\n" + failover, lastReply: "-NOPERM"},
 		{name: "a failover by anyone", setUp: open, requests: failover, lastReply: "-NOPERM"},
-		{name: "a failover with any password", setUp: noPassword, requests: "AUTH x\n" + failover, lastReply: "-NOPERM"},
+		{
+			name: "a failover with any password", setUp: noPassword,
+			requests: "AUTH x\n" + failover, lastReply: "-NOPERM",
+		},
 		{
 			name: "a failover with no replica", setUp: func(s *fakeShard) { s.replica.IsLinked = false },
 			requests: "AUTH pw\n" + failover, lastReply: "-NOGOODSLAVE",
@@ -126,8 +129,14 @@ func TestAnswers(t *testing.T) {
 		{name: "no masters", setUp: cutOff, requests: "AUTH pw\nSENTINEL MASTERS\n", lastReply: "*0\r\n"},
 		{name: "none in INFO", setUp: cutOff, requests: "AUTH pw\nINFO\n", lastReply: "sentinel_masters:0"},
 		{name: "no quorum", setUp: cutOff, requests: "AUTH pw\nSENTINEL CKQUORUM mymaster\n", lastReply: "-NOQUORUM"},
-		{name: "an outside address", setUp: exposed, requests: "AUTH pw\n" + address, lastReply: "lb.test\r\n$5\r\n30001"},
-		{name: "no inside ones", setUp: exposed, requests: "AUTH pw\nSENTINEL SENTINELS mymaster\n", lastReply: "*0\r\n"},
+		{
+			name: "an outside address", setUp: exposed,
+			requests: "AUTH pw\n" + address, lastReply: "lb.test\r\n$5\r\n30001",
+		},
+		{
+			name: "no inside ones", setUp: exposed,
+			requests: "AUTH pw\nSENTINEL SENTINELS mymaster\n", lastReply: "*0\r\n",
+		},
 
 		{name: "many words", requests: "*65\r\nPING\n", lastReply: "invalid multibulk length"},
 		{name: "a long word", requests: "*1\r\n$16385\r\nPING\n", lastReply: "invalid bulk length"},

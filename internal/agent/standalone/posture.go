@@ -90,7 +90,8 @@ func (n *Node) keepPosture(ctx context.Context, r *run) {
 		}
 		if hasAnswered && time.Since(checkedAt) >= checkInterval {
 			checkedAt = time.Now()
-			_ = refusals.check(ctx, n.Server, have.primaryIP != "") // the agent's samples report a server that does not answer
+			// The agent's samples report a server that does not answer.
+			_ = refusals.check(ctx, n.Server, have.primaryIP != "")
 		}
 		awaitChange(ctx, changed, checkInterval)
 	}

@@ -26,9 +26,11 @@ func TestWhenAServerIsOpen(t *testing.T) {
 		"a primary whose keys are unknown":      {role: lead},
 		"a primary that may have been replaced": {role: lead, run: run{info: loaded, listensUntil: now.Add(1)}},
 		"a node with no role":                   {role: "CLUSTER BUMPEPOCH", run: run{info: loaded}},
-		"a replica":                             {role: follow, run: run{info: loaded, servedAt: longAgo}, isOpen: true},
-		"a primary that is being demoted":       {role: follow, run: run{info: loaded, posture: posture{isOpen: true}}},
-		"a replica that has just served":        {role: follow, run: run{info: loaded, servedAt: justNow}},
+		"a replica": {
+			role: follow, run: run{info: loaded, servedAt: longAgo}, isOpen: true,
+		},
+		"a primary that is being demoted": {role: follow, run: run{info: loaded, posture: posture{isOpen: true}}},
+		"a replica that has just served":  {role: follow, run: run{info: loaded, servedAt: justNow}},
 		"a replica with the label": {
 			role: follow, run: run{info: loaded}, service: selection{hasLabel: true, changedAt: longAgo},
 		},

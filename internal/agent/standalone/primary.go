@@ -14,7 +14,7 @@ var errNoPrimary = errors.New("no primary answers")
 // before the search, so an agent that is cut off finds none, and never a stale one.
 func (n *Node) FindPrimary(ctx context.Context) (agentapi.Report, error) {
 	for {
-		// Callers share a search, because thousands of clients may be waiting for the takeover that this agent is busy with.
+		// Callers share a search, because thousands may be waiting for the takeover that this agent is busy with.
 		result := n.searches.DoChan("", func() (any, error) { return n.search(context.WithoutCancel(ctx)), nil })
 		select {
 		case done := <-result:
