@@ -29,6 +29,7 @@ func operatorMay(t testing.TB, request string) bool {
 
 // The operator's own namespace gets its IDs assigned too, as it is strict platforms that ask for such an installation.
 func TestOperatorConfinedToNamespaces(t *testing.T) {
+	onlyInFull(t)
 	image := operatorImage(t)
 	t.Cleanup(func() {
 		install(t, currentBinary, image)

@@ -12,6 +12,7 @@ import (
 // The schema of the last release accepted quantities that cannot be decoded. To store one, this test takes the
 // validation rules out of the CRD for a moment.
 func TestObjectThatCannotBeDecodedAffectsOnlyItself(t *testing.T) {
+	onlyInFull(t)
 	const rule = "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/resources/x-kubernetes-validations"
 	bad := newCluster(t, redis8, "shards: 1, "+noElections)
 	load := bad.startLoad()

@@ -143,6 +143,7 @@ func startPrometheus(t *testing.T, folder, namespace string) func(query string) 
 }
 
 func TestPrometheusFindsEverySeries(t *testing.T) {
+	onlyInFull(t)
 	t.Parallel()
 	c := newCluster(t, redis7, fmt.Sprintf(`shards: 1, replicasPerShard: 0, tls: {},
 		metrics: {image: %q}`, testbedExporter))

@@ -124,6 +124,7 @@ func TestStartsWhereThePlatformAssignsIDs(t *testing.T) {
 }
 
 func TestVolumesOutlastAChangeOfUser(t *testing.T) {
+	onlyInFull(t)
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
 	must(t, witness.Everywhere().Store(c.ctx, c.client()))

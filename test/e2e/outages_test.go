@@ -195,6 +195,7 @@ func TestInvariant7MachineIsLost(t *testing.T) {
 }
 
 func TestInvariant7MajorityIsLost(t *testing.T) {
+	onlyInFull(t)
 	for name, test := range mainCases(map[string]func(*testing.T){
 		"most machines lose power":           mostMachinesLosePower,
 		"most machines are split off":        mostMachinesAreSplitOff,

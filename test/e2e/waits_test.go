@@ -70,6 +70,7 @@ func TestSyncThatKeepsStartingOverSaysWhy(t *testing.T) {
 }
 
 func TestWaitWithNoEndBecomesAFault(t *testing.T) {
+	onlyInFull(t)
 	t.Parallel()
 	c := newNamespace(t)
 	c.apply(redis8, `shards: 1, replicasPerShard: 0,
