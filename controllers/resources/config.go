@@ -56,7 +56,7 @@ func ownedSettings(spec v1.RedisClusterSpec) map[string]ownedSetting {
 
 	const fixedFiles = "the operator names the files on the volume: remove it, and use spec.persistence"
 	const fixedPort = "servers listen on port 6379, with TLS if spec.tls is set: remove it, and use spec.expose"
-	const followsMode = "it follows from spec.clusterMode: remove it"
+	const followsClusterMode = "it follows from spec.clusterMode: remove it"
 	const followsTLS = "it follows from spec.tls: remove it"
 	const followsExpose = "it follows from spec.expose and spec.tls: remove it"
 	const runByAgent = "the agent runs the server, and writes its log to the container's: remove it"
@@ -82,7 +82,7 @@ func ownedSettings(spec v1.RedisClusterSpec) map[string]ownedSetting {
 		"cluster-port":     {oneOf("0", "16379"), "each cluster has a bus port of its own: remove it"},
 
 		"cluster-preferred-endpoint-type": {oneOf("ip"), followsExpose},
-		"cluster-enabled":                 {isSwitch(!spec.IsStandalone()), followsMode},
+		"cluster-enabled":                 {isSwitch(!spec.IsStandalone()), followsClusterMode},
 		"cluster-allow-replica-migration": {isSwitch(false), "replicas keep their shard: use spec.replicasPerShard"},
 		"cluster-replica-validity-factor": {oneOf("10"), failovers},
 		"cluster-slave-validity-factor":   {oneOf("10"), failovers},
