@@ -89,10 +89,7 @@ func (h *leaseHolder) noteReplacement(ctx context.Context) {
 }
 
 func (h *leaseHolder) allowsWrites() (allows bool) {
-	h.change(func(leases *lease.Holder) {
-		deadline, isBound := leases.Deadline()
-		allows = !isBound || instantNow() < deadline
-	})
+	h.change(func(*lease.Holder) { allows = h.isBeforeDeadline() })
 	return allows
 }
 
@@ -100,8 +97,13 @@ func (h *leaseHolder) allowsWrites() (allows bool) {
 func (h *leaseHolder) mayWrite() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	return !h.fence.isUp() && h.isBeforeDeadline()
+}
+
+// isBeforeDeadline also holds while the leases set none. The caller holds h.mu.
+func (h *leaseHolder) isBeforeDeadline() bool {
 	deadline, isBound := h.leases.Deadline()
-	return !h.fence.isUp() && (!isBound || instantNow() < deadline)
+	return !isBound || instantNow() < deadline
 }
 
 func hasSuccessor(ctx context.Context, peers *peers, table *redisadmin.Table) bool {

@@ -33,8 +33,8 @@ type batch struct {
 	version     int
 	// oversizedKey is a key of the batch whose value is over defaultValueLimit, or "".
 	oversizedKey string
-	// selected is the database that the commands have selected, or "". A pooled connection may be on any.
-	selected string
+	// selected is the database that the commands have selected, or nil. A pooled connection may be on any.
+	selected *uint64
 }
 
 // load writes each of a source's keys to the primary of its slot, and the source's functions to every primary.
@@ -93,9 +93,9 @@ func (b *batch) addKey(e rdb.Entry) {
 		command = command[:len(command)-1]
 	}
 	owner := b.target.owners[slot]
-	if database := fmt.Sprint(e.Database); b.target.databases.isStandalone && database != b.selected {
-		b.commands[owner] = append(b.commands[owner], resp.Command{"SELECT", database})
-		b.selected = database
+	if b.target.databases.isStandalone && (b.selected == nil || *b.selected != e.Database) {
+		b.commands[owner] = append(b.commands[owner], resp.Command{"SELECT", strconv.FormatUint(e.Database, 10)})
+		b.selected = new(e.Database)
 	}
 	b.commands[owner] = append(b.commands[owner], command)
 	b.target.keys.Add(1)
@@ -119,6 +119,6 @@ func (b *batch) flush(ctx context.Context) error {
 	}
 	b.bytes = 0
 	b.oversizedKey = ""
-	b.selected = ""
+	b.selected = nil
 	return err
 }

@@ -158,13 +158,15 @@ func (n *Node) Begin(ctx context.Context) {
 // accepted what the server has loaded.
 func (n *Node) NoteSample(info redisadmin.Info) {
 	n.update(func(s *state) {
-		if s.run.info == nil && s.roster.Leads() {
+		isFirst := s.run.info == nil
+		s.run.info = &info
+		if !isFirst {
+			return
+		}
+		s.hurryPings()
+		if s.roster.Leads() {
 			s.run.listensUntil = time.Now().Add(listenTime)
 		}
-		if s.run.info == nil {
-			s.hurryPings()
-		}
-		s.run.info = &info
 	})
 }
 
