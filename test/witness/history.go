@@ -3,8 +3,8 @@ package witness
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -21,7 +21,7 @@ type History struct {
 	running sync.WaitGroup
 
 	mu sync.Mutex
-	// spans has, for each client, when it got its first and its last acknowledgement.
+	// spans has, for each client and each term of its node as a primary, the first and the last acknowledgement.
 	spans []*Span
 }
 
@@ -29,47 +29,65 @@ type History struct {
 type Span struct {
 	Node, Place string
 	First, Last time.Time
+	// epoch is the node's config epoch, which tells its terms apart. A primary that missed its replacement keeps it.
+	epoch string
 }
+
+// outcome is that of one write.
+type outcome struct {
+	isAcknowledged, isRedirected bool
+	// epoch is empty if it is not known.
+	epoch string
+}
+
+var ownEpoch = regexp.MustCompile(`cluster_my_epoch:\d+`)
 
 // NewHistory returns a History of the shard that has a key.
 func NewHistory(key string) *History { return &History{key: key, stop: make(chan struct{})} }
 
 // Write starts a client, which it closes in the end. The client goes on until the node has been a primary, and then
-// redirects it.
+// redirects it. If it misses that, and the node takes over again, a new span begins.
 func (h *History) Write(ctx context.Context, node, place string, client *redis.Client) {
-	h.keepWriting(node, place, client, func() (bool, error) {
-		err := client.Incr(ctx, h.key).Err()
-		return redis.HasErrorPrefix(err, "MOVED"), err
+	h.keepWriting(node, place, client, func() outcome {
+		pipe := client.Pipeline()
+		count, info := pipe.Incr(ctx, h.key), pipe.ClusterInfo(ctx)
+		_, _ = pipe.Exec(ctx) // each command has its own error
+		return outcome{
+			isAcknowledged: count.Val() > 0,
+			isRedirected:   redis.HasErrorPrefix(count.Err(), "MOVED"),
+			epoch:          ownEpoch.FindString(info.Val()),
+		}
 	})
 }
 
 // WriteStandalone is Write for a standalone server with a run ID. Its address may come to lead to another server, which
 // counts as a redirect.
 func (h *History) WriteStandalone(ctx context.Context, node, place string, client *redis.Client, runID string) {
-	h.keepWriting(node, place, client, func() (bool, error) {
+	h.keepWriting(node, place, client, func() outcome {
 		pipe := client.TxPipeline()
 		pipe.Incr(ctx, h.key)
 		info := pipe.Info(ctx, "server")
-		if _, err := pipe.Exec(ctx); err != nil || strings.Contains(info.Val(), runID) {
-			return false, err
+		if _, err := pipe.Exec(ctx); err != nil {
+			return outcome{}
 		}
-		return true, errors.New("another server has answered")
+		isSameServer := strings.Contains(info.Val(), runID)
+		return outcome{isAcknowledged: isSameServer, isRedirected: !isSameServer}
 	})
 }
 
-func (h *History) keepWriting(node, place string, client *redis.Client, write func() (isRedirected bool, err error)) {
+func (h *History) keepWriting(node, place string, client *redis.Client, write func() outcome) {
 	span := &Span{Node: node, Place: place}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.spans = append(h.spans, span)
 	h.running.Go(func() {
 		<-h.stop
 		_ = client.Close() // this ends a write that is waiting
 	})
 	h.running.Go(func() {
 		for {
-			isRedirected, err := write()
-			if hasServed := h.note(span, err); hasServed && isRedirected {
+			result := write()
+			if result.isAcknowledged {
+				span = h.extend(span, result.epoch, time.Now())
+			}
+			if result.isRedirected && !span.First.IsZero() {
 				return
 			}
 			select {
@@ -81,15 +99,16 @@ func (h *History) keepWriting(node, place string, client *redis.Client, write fu
 	})
 }
 
-func (h *History) note(span *Span, err error) (hasServed bool) {
-	now := time.Now()
+// extend notes an acknowledgement, and returns the span that it belongs to.
+func (h *History) extend(span *Span, epoch string, now time.Time) *Span {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err == nil {
-		span.First = cmp.Or(span.First, now)
-		span.Last = now
+	if span.First.IsZero() || (epoch != "" && span.epoch != "" && epoch != span.epoch) {
+		span = &Span{Node: span.Node, Place: span.Place, First: now}
+		h.spans = append(h.spans, span)
 	}
-	return !span.First.IsZero()
+	span.Last, span.epoch = now, cmp.Or(epoch, span.epoch)
+	return span
 }
 
 // Spans returns those of the clients that have had an acknowledgement, in the order in which they began.
@@ -97,9 +116,7 @@ func (h *History) Spans() (spans []Span) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, span := range h.spans {
-		if !span.First.IsZero() {
-			spans = append(spans, *span)
-		}
+		spans = append(spans, *span)
 	}
 	slices.SortFunc(spans, func(a, b Span) int { return a.First.Compare(b.First) })
 	return spans
