@@ -18,17 +18,31 @@ const unknownSize = -1
 
 // Snapshot is an RDB file on its way from a server.
 type Snapshot struct {
-	// Offset is the server's replication offset at the time of the snapshot.
-	Offset int64
-	conn   *Conn
+	// History and Offset are the server's replication ID and offset at the time of the snapshot.
+	History string
+	Offset  int64
+	conn    *Conn
 }
 
 // RequestSnapshot asks for a full sync, as a replica does, and returns once the server has begun the
 // snapshot. It takes the connection over, so any REPLCONF must come first.
 func (c *Conn) RequestSnapshot(ctx context.Context) (*Snapshot, error) {
+	text, err := c.psync(ctx, "?", -1)
+	if err != nil {
+		return nil, err
+	}
+	s := &Snapshot{conn: c}
+	if _, err := fmt.Sscanf(text, "FULLRESYNC %s %d", &s.History, &s.Offset); err != nil {
+		return nil, malformed("%.60q does not begin a full copy", text)
+	}
+	return s, nil
+}
+
+// psync sends PSYNC, and returns the line with which the server says how it goes on.
+func (c *Conn) psync(ctx context.Context, history string, offset int64) (string, error) {
 	var reply Value
 	err := c.runOrClose(ctx, c.socket.SetDeadline, func() (err error) {
-		if err := writeCommands(c.writer, []Command{{"PSYNC", "?", "-1"}}); err != nil {
+		if err := writeCommands(c.writer, []Command{{"PSYNC", history, strconv.FormatInt(offset, 10)}}); err != nil {
 			return err
 		}
 		if err := c.skipKeepAlives(func() {}); err != nil {
@@ -38,27 +52,30 @@ func (c *Conn) RequestSnapshot(ctx context.Context) (*Snapshot, error) {
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return "", err
 	}
-	text, err := reply.Text()
-	if err != nil {
-		return nil, err
-	}
-	s := &Snapshot{conn: c}
-	var replicationID string
-	if _, err := fmt.Sscanf(text, "FULLRESYNC %s %d", &replicationID, &s.Offset); err != nil {
-		return nil, malformed("%.60q does not begin a full copy", text)
-	}
-	return s, nil
+	return reply.Text()
 }
 
 // Copy writes the RDB file to w, and closes the connection. It fails if the server sends nothing for as long as
 // silence.
 func (s *Snapshot) Copy(ctx context.Context, w io.Writer, silence time.Duration) (written int64, err error) {
+	defer s.conn.Close()
+	return s.receive(ctx, w, silence)
+}
+
+// CopyAndFollow is like Copy, but keeps the connection, and returns the commands that come after the snapshot.
+func (s *Snapshot) CopyAndFollow(ctx context.Context, w io.Writer, silence time.Duration) (*Stream, error) {
+	if _, err := s.receive(ctx, w, silence); err != nil {
+		_ = s.Close() // the first error is the one to report
+		return nil, err
+	}
+	return newStream(s.conn, s.History, s.Offset, silence), nil
+}
+
+func (s *Snapshot) receive(ctx context.Context, w io.Writer, silence time.Duration) (written int64, err error) {
 	c := s.conn
-	closeConn := func() { _ = c.Close() } // nothing is left to send, so an error does not matter
-	defer closeConn()
-	stopWatching := context.AfterFunc(ctx, closeConn)
+	stopWatching := context.AfterFunc(ctx, func() { _ = c.Close() }) // the read that this ends has the error
 	defer stopWatching()
 	// Setting a deadline fails only on a closed socket, which the next read reports.
 	extendDeadline := func() { _ = c.socket.SetDeadline(time.Now().Add(silence)) }
