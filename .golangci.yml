@@ -128,7 +128,14 @@ linters:
           - {pkg: github.com/redis/go-redis, desc: go-redis is the tests' outside witness}
           - {pkg: pgregory.net/rapid, desc: for tests only}
     errcheck:
-      exclude-functions: [(*os.File).Close, (io.Closer).Close, (net.Conn).Close, os.RemoveAll]
+      exclude-functions:
+      - (*os.File).Close
+      - (io.Closer).Close
+      - (net.Conn).Close
+      - (*net/http.Server).Close
+      - (*github.com/slotkeeper/slotkeeper/resp.Conn).Close
+      - (*github.com/slotkeeper/slotkeeper/resp.Stream).Close
+      - os.RemoveAll
     forbidigo:
       analyze-types: true
       forbid:

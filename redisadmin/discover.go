@@ -1,10 +1,13 @@
 package redisadmin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
+	"strconv"
 
 	"github.com/slotkeeper/slotkeeper/internal/words"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -143,4 +146,9 @@ func (n *Node) CheckUnchanged(before *Node) error {
 	default:
 		return nil
 	}
+}
+
+// AnnouncedAddress returns the address that the node announces to clients.
+func (e Entry) AnnouncedAddress() string {
+	return net.JoinHostPort(cmp.Or(e.Hostname, e.IP), strconv.Itoa(e.Port))
 }

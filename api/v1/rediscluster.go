@@ -20,6 +20,7 @@ import (
 // +kubebuilder:printcolumn:name="Moved",type=string,JSONPath=`.status.migration.progress`
 // +kubebuilder:printcolumn:name="Version",type=string,JSONPath=`.status.version`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Lag",type=integer,priority=1,JSONPath=`.status.restore.follow.lagSeconds`
 // +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
 // +kubebuilder:validation:XValidation:rule="size(self.metadata.name) <= 48",message="the name is too long for the names and labels of its pods: use at most 48 characters"
 // +kubebuilder:validation:XValidation:rule="self.metadata.name.matches('^[a-z][-a-z0-9]*$')",message="the name is also a Service's: start it with a letter, and use only a-z, 0-9 and '-'"
@@ -158,7 +159,7 @@ type RedisClusterSpec struct {
 	Metrics *Metrics `json:"metrics,omitempty"`
 
 	// Fills a new cluster from a backup, an RDB file or a running server. The restore happens once, and clients
-	// are refused until it is complete.
+	// are refused until it is complete. With follow, the cluster keeps up with the server until you cut over.
 	// +optional
 	Restore *Restore `json:"restore,omitempty"`
 

@@ -7,6 +7,7 @@ import (
 
 // Restore says where a new cluster gets its data.
 // +kubebuilder:validation:XValidation:rule="[has(self.backupName), has(self.storage), has(self.server)].exists_one(given, given)",message="set one of backupName, storage and server"
+// +kubebuilder:validation:XValidation:rule="!has(self.follow) || !self.follow || has(self.server)",message="follow needs server: a backup has no writes to follow"
 // +kubebuilder:validation:XValidation:rule="has(self.storage) == has(self.path)",message="storage and path go together: path is the backup's folder, or an .rdb file"
 type Restore struct {
 	// The name of a RedisBackup to restore, in the same namespace.
@@ -30,6 +31,11 @@ type Restore struct {
 	// +optional
 	Server *Server `json:"server,omitempty"`
 
+	// Goes on copying the server's writes after the snapshot. Clients can read meanwhile, but not write. Setting it
+	// back to false cuts over: the server's writes are paused for good, and this cluster takes writes.
+	// +optional
+	Follow bool `json:"follow,omitempty"`
+
 	// A partial pod template that is merged over that of the restore Job. The Job's container is named worker.
 	// +kubebuilder:pruning:PreserveUnknownFields
 	// +optional
@@ -38,7 +44,7 @@ type Restore struct {
 
 // Server is a Redis or Valkey server that the operator does not manage.
 type Server struct {
-	// HOST:PORT of the server, or of any node of its cluster.
+	// HOST:PORT of the server, of any node of its cluster, or with `sentinel` of a Sentinel.
 	// +kubebuilder:validation:MaxLength=300
 	// +kubebuilder:validation:XValidation:rule="self.matches('^[^/@ ]+:[0-9]{1,5}$')",message="write HOST:PORT, such as redis.example.com:6379"
 	// +required
@@ -56,6 +62,24 @@ type Server struct {
 	// Connects with TLS. With `tls: {}` the public CAs are trusted.
 	// +optional
 	TLS *ClientTLS `json:"tls,omitempty"`
+
+	// Asks the Sentinel at the address where the server is.
+	// +optional
+	Sentinel *ServerSentinel `json:"sentinel,omitempty"`
+}
+
+// ServerSentinel says how to ask a Sentinel for a server. The Sentinel takes the server's TLS settings.
+type ServerSentinel struct {
+	// The name by which the Sentinel knows the primary.
+	// +kubebuilder:default=mymaster
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=128
+	// +optional
+	MasterName string `json:"masterName,omitempty"`
+
+	// The Secret that holds the Sentinel's password, if it has one that is not the server's.
+	// +optional
+	PasswordSecret *SecretKey `json:"passwordSecret,omitempty"`
 }
 
 // ClientTLS holds the certificates for a TLS connection to a server.
@@ -74,6 +98,8 @@ type RestoreState string
 const (
 	// RestoreLoading lasts from the first attempt until one succeeds.
 	RestoreLoading RestoreState = "Loading"
+	// RestoreFollowing lasts from the first whole copy until the cut-over, with Restore.Follow.
+	RestoreFollowing RestoreState = "Following"
 	// RestoreComplete means that the data has been restored. It is final.
 	RestoreComplete RestoreState = "Complete"
 	// RestoreSkipped means that the cluster found data of its own in its volumes. It is final.
@@ -82,7 +108,8 @@ const (
 
 // RestoreStatus is the progress and result of a restore.
 type RestoreStatus struct {
-	// The state of the restore: Loading, Complete, or Skipped if the cluster found data of its own in its volumes.
+	// The state of the restore: Loading, Following, Complete, or Skipped if the cluster found data of its own in its
+	// volumes.
 	// +required
 	State RestoreState `json:"state"`
 
@@ -102,6 +129,10 @@ type RestoreStatus struct {
 	// Why the last attempt failed.
 	// +optional
 	Failure *RestoreFailure `json:"failure,omitempty"`
+
+	// How the cluster follows its source, with spec.restore.follow.
+	// +optional
+	Follow *FollowStatus `json:"follow,omitempty"`
 }
 
 // RestoreFailure is a failed attempt to restore.

@@ -193,12 +193,32 @@ func (r *Reader) readPayload(valueType byte) string {
 	if r.SkipValues {
 		return ""
 	}
-	footer := binary.LittleEndian.AppendUint16(make([]byte, 0, 10), uint16(r.Version))
+	return payload(valueType, r.taken, r.Version)
+}
+
+// SamplePayload returns an empty string as DUMP would give it in an RDB version. A server restores it if it reads that
+// version.
+func SamplePayload(version int) string {
+	const stringType, length = 0, 0
+	return payload(stringType, []byte{length}, version)
+}
+
+// PayloadVersion returns the RDB version of a DUMP payload, or zero if it is too short to have one.
+func PayloadVersion(payload string) int {
+	const footerSize = 10
+	if len(payload) < footerSize {
+		return 0
+	}
+	return int(binary.LittleEndian.Uint16([]byte(payload[len(payload)-footerSize:])))
+}
+
+func payload(valueType byte, value []byte, version int) string {
+	footer := binary.LittleEndian.AppendUint16(make([]byte, 0, 10), uint16(version))
 	sum := checksum(0, []byte{valueType})
-	sum = checksum(sum, r.taken)
+	sum = checksum(sum, value)
 	sum = checksum(sum, footer)
 	footer = binary.LittleEndian.AppendUint64(footer, sum)
-	return string([]byte{valueType}) + string(r.taken) + string(footer)
+	return string([]byte{valueType}) + string(value) + string(footer)
 }
 
 // finish verifies the checksum at the end of the file. If that is right, it sets the Reader's error to [io.EOF].

@@ -15,6 +15,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
 	"github.com/slotkeeper/slotkeeper/internal/words"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -30,11 +31,11 @@ func (w *Worker) takeBackup(ctx context.Context) (workerapi.Result, error) {
 	defer admin.Close()
 	primaries, err := w.ownPrimaries(ctx, admin)
 	if err != nil {
-		return workerapi.Result{}, sourceFailure(err)
+		return workerapi.Result{}, failure.OfSource(err)
 	}
 	allowed := w.databases()
-	if allowed.isStandalone { // the servers may have more than the settings say, which cannot lower the number
-		allowed.count = math.MaxUint64
+	if allowed.IsStandalone { // the servers may have more than the settings say, which cannot lower the number
+		allowed.Count = math.MaxUint64
 	}
 	snapshots, err := beginSnapshots(ctx, admin, primaries, allowed)
 	if err != nil {
@@ -111,10 +112,10 @@ func (s *shardFile) copy(file io.Writer, snapshot io.ReadCloser) error {
 	// The RDB reader reads only the version. What it consumes goes to the file as well, and the rest is copied below.
 	entries, err := rdb.NewReader(io.TeeReader(snapshot, fileAndHash))
 	if err != nil {
-		return sourceFailure(err)
+		return failure.OfSource(err)
 	}
 	if _, err := io.CopyBuffer(fileAndHash, snapshot, make([]byte, copyBufferBytes)); err != nil {
-		return sourceFailure(err)
+		return failure.OfSource(err)
 	}
 	s.RDBVersion = entries.Version
 	s.SHA256 = hex.EncodeToString(hash.Sum(nil))

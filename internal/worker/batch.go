@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -59,13 +60,13 @@ func (t *target) newBatch(s source, version int) *batch {
 
 // add queues the commands for an entry, and sends the batch if that fills it.
 func (b *batch) add(ctx context.Context, e rdb.Entry) error {
-	if err := b.target.databases.check("it", e.Database); err != nil {
+	if err := b.target.databases.Check("it", e.Database); err != nil {
 		return err
 	}
 	b.bytes += len(e.Library) + len(e.Key) + len(e.Payload) + commandOverhead
 	if e.Payload == "" {
 		b.addLibrary(e.Library)
-	} else {
+	} else if !workerapi.IsRecordKey(e.Key) {
 		b.addKey(e)
 	}
 	if b.bytes < batchBytes {
@@ -93,7 +94,7 @@ func (b *batch) addKey(e rdb.Entry) {
 		command = command[:len(command)-1]
 	}
 	owner := b.target.owners[slot]
-	if b.target.databases.isStandalone && (b.selected == nil || *b.selected != e.Database) {
+	if b.target.databases.IsStandalone && (b.selected == nil || *b.selected != e.Database) {
 		b.commands[owner] = append(b.commands[owner], resp.Command{"SELECT", strconv.FormatUint(e.Database, 10)})
 		b.selected = new(e.Database)
 	}
@@ -109,9 +110,9 @@ func (b *batch) flush(ctx context.Context) error {
 	}
 	err := group.Wait()
 	clear(b.commands)
-	reason := reasonOf(err)
+	reason := failure.ReasonOf(err)
 	if reason == workerapi.FormatTooNew {
-		return formatFailure(b.target.primaries[0].Info.Engine, b.version)
+		return failure.OfFormat(b.target.primaries[0].Info.Engine, b.version)
 	}
 	if reason == workerapi.TargetFailed && b.oversizedKey != "" {
 		const advice = "raise proto-max-bulk-len and client-query-buffer-limit in config"

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -26,7 +27,7 @@ func (w *Worker) discard(ctx context.Context) error {
 // stays: its Job has only failed to report, and it may be the best copy there is.
 func removeUnfinished(ctx context.Context, from store, folders []string) {
 	for _, folder := range folders {
-		if _, err := readManifest(ctx, from, folder); reasonOf(err) == workerapi.BackupNotFound {
+		if _, err := readManifest(ctx, from, folder); failure.ReasonOf(err) == workerapi.BackupNotFound {
 			removeFailedBackup(ctx, from, folder)
 		}
 	}

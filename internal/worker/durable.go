@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slotkeeper/slotkeeper/internal/wait"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -44,7 +45,7 @@ func (t *target) checkNothingLost(ctx context.Context) ([]*redisadmin.Node, erro
 			return nil, err
 		}
 		if now.Info.Evicted > before.Info.Evicted {
-			return nil, memoryFailure(now)
+			return nil, failure.OfMemory(now)
 		}
 	}
 	return primaries, nil

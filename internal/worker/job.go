@@ -17,7 +17,7 @@ import (
 // RunJob is the whole life of a Job's pod. It decodes a Task from JSON, carries it out, and leaves the Result as the
 // pod's termination message. It returns an error if the task has failed, so that the pod fails too.
 func RunJob(ctx context.Context, encodedTask string) error {
-	w := Worker{Root: workerapi.Root}
+	w := Worker{Root: workerapi.Root, ReadSettings: login.ReadSettings}
 	if err := json.Unmarshal([]byte(encodedTask), &w.Task); err != nil {
 		return fmt.Errorf("read the task: %w", err)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/redisconf"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/internal/words"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -40,7 +41,7 @@ func (w *Worker) withLoader(ctx context.Context, folder string, use func(*resp.C
 	}
 	if !program.AtLeast(7, 0) { // it has no type that package rdb lacks, nor the commands to give out all of a key
 		err := fmt.Errorf("%s cannot read it: use an image as new as the source's", program.Engine)
-		return withReason(workerapi.FormatTooNew, err)
+		return failure.WithReason(workerapi.FormatTooNew, err)
 	}
 	var log bytes.Buffer
 	cmd := program.Command(w.loaderConfig(folder))
@@ -79,7 +80,7 @@ func (w *Worker) loaderConfig(folder string) redisconf.Config {
 		"dbfilename":            redisconf.Word(loaderFile),
 		"save":                  redisconf.Word(""),
 		"sanitize-dump-payload": redisconf.Word("yes"),
-		redisconf.Databases:     redisconf.Word(strconv.FormatUint(max(w.databases().count, loaderDatabases), 10)),
+		redisconf.Databases:     redisconf.Word(strconv.FormatUint(max(w.databases().Count, loaderDatabases), 10)),
 		redisconf.Modules:       w.Settings.Config[redisconf.Modules],
 	}
 	if !w.BundledModules {
@@ -146,7 +147,8 @@ func loadFailure(version redisadmin.Engine, log, exitStatus string) error {
 	for _, complaint := range loadComplaints {
 		if line := complaint.line.FindString(log); line != "" {
 			line = strings.TrimSuffix(engine.LogMessage(line), ".")
-			return withReason(complaint.reason, fmt.Errorf("%s cannot read it: %s%s", version, line, complaint.advice))
+			err := fmt.Errorf("%s cannot read it: %s%s", version, line, complaint.advice)
+			return failure.WithReason(complaint.reason, err)
 		}
 	}
 	return fmt.Errorf("the server that read it in the Job's pod ended by %s. It needs memory for a whole shard: "+

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/words"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -57,9 +58,9 @@ func (m manifest) result() workerapi.Result {
 func (s shardFile) open(ctx context.Context, from store, folder string) (io.ReadCloser, error) {
 	file, err := from.open(ctx, path.Join(folder, s.File))
 	isFromManifest := s.SHA256 != "" // a lone RDB file has no known hash
-	if reasonOf(err) == workerapi.BackupNotFound && isFromManifest {
+	if failure.ReasonOf(err) == workerapi.BackupNotFound && isFromManifest {
 		err = fmt.Errorf("the shard with %s is missing: %w", words.Slots(s.Slots), err)
-		return nil, overrideReason(workerapi.BackupDamaged, err)
+		return nil, failure.OverrideReason(workerapi.BackupDamaged, err)
 	}
 	return file, err
 }
@@ -93,7 +94,7 @@ func parseManifest(text []byte) (manifest, error) {
 	if m.FormatVersion > formatVersion {
 		err := fmt.Errorf("the backup has format version %d, and this operator reads up to %d: upgrade it",
 			m.FormatVersion, formatVersion)
-		return m, withReason(workerapi.FormatTooNew, err)
+		return m, failure.WithReason(workerapi.FormatTooNew, err)
 	}
 	if decodeErr != nil {
 		return m, damagedManifest(decodeErr)
@@ -105,7 +106,7 @@ func parseManifest(text []byte) (manifest, error) {
 }
 
 func damagedManifest(cause error) error {
-	return withReason(workerapi.BackupDamaged, fmt.Errorf("%s: %w", manifestFile, cause))
+	return failure.WithReason(workerapi.BackupDamaged, fmt.Errorf("%s: %w", manifestFile, cause))
 }
 
 // validate checks that every slot is in exactly one shard, and that no file name leads out of the backup's folder.

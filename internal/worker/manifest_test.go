@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -21,7 +22,7 @@ func FuzzManifest(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		m, err := parseManifest(text)
 		if err != nil {
-			if reasonOf(err) == workerapi.JobFailed {
+			if failure.ReasonOf(err) == workerapi.JobFailed {
 				t.Errorf("the error has no reason: %v", err)
 			}
 			return

@@ -7,6 +7,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -23,9 +24,9 @@ func TestStoreFailuresNameTheirCause(t *testing.T) {
 		{removalFailure(minio.ErrorResponse{StatusCode: 403, Message: "Access Denied"}), workerapi.AccessDenied},
 		{removalFailure(minio.ErrorResponse{StatusCode: 400, Message: "is WORM protected"}), workerapi.ObjectLocked},
 		{removalFailure(minio.ErrorResponse{StatusCode: 403, Code: "RetentionPolicyNotMet"}), workerapi.ObjectLocked},
-		{sourceFailure(syscall.ECONNRESET), workerapi.SourceFailed},
+		{failure.OfSource(syscall.ECONNRESET), workerapi.SourceFailed},
 	} {
-		if got := reasonOf(storeFailure(fmt.Errorf("wrapped: %w", tt.err))); got != tt.want {
+		if got := failure.ReasonOf(storeFailure(fmt.Errorf("wrapped: %w", tt.err))); got != tt.want {
 			t.Errorf("%#v: got %s, want %s", tt.err, got, tt.want)
 		}
 	}

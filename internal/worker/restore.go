@@ -4,7 +4,9 @@ import (
 	"context"
 
 	"github.com/slotkeeper/slotkeeper/internal/login"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // restore empties the cluster and fills it. It logs in as a user that exists only while clients are
@@ -14,7 +16,7 @@ func (w *Worker) restore(ctx context.Context) (workerapi.Result, error) {
 	defer admin.Close()
 	primaries, err := w.ownPrimaries(ctx, admin)
 	if err != nil {
-		return workerapi.Result{}, withReason(workerapi.TargetFailed, err)
+		return workerapi.Result{}, failure.WithReason(workerapi.TargetFailed, err)
 	}
 	t := newTarget(admin, primaries, w.databases())
 	if err := t.flushAll(ctx); err != nil {
@@ -29,7 +31,7 @@ func (w *Worker) restore(ctx context.Context) (workerapi.Result, error) {
 		return workerapi.Result{}, err
 	}
 	if err := t.awaitDurable(ctx, w.Snapshots); err != nil {
-		return workerapi.Result{}, withReason(workerapi.TargetFailed, err)
+		return workerapi.Result{}, failure.WithReason(workerapi.TargetFailed, err)
 	}
 	return workerapi.Result{
 		Keys:         t.keys.Load(),
@@ -59,12 +61,20 @@ func (w *Worker) loadFromStore(ctx context.Context, t *target) error {
 
 // loadFromServer fills the target from a snapshot of the task's Server.
 func (w *Worker) loadFromServer(ctx context.Context, t *target) error {
-	admin, err := w.outsideAdmin()
+	server := outsideServer{w}
+	options, err := server.options()
 	if err != nil {
-		return sourceFailure(err)
+		return failure.OfSource(err)
 	}
+	locating, cancel := context.WithTimeout(ctx, idleTimeout)
+	defer cancel()
+	seed, err := server.Locate(locating)
+	if err != nil {
+		return failure.OfSource(err)
+	}
+	admin := redisadmin.New(options)
 	defer admin.Close()
-	sources, err := liveSources(ctx, admin, w.Server.Address, t.databases)
+	sources, err := liveSources(ctx, admin, seed, t.databases)
 	if err != nil {
 		return err
 	}
@@ -72,4 +82,11 @@ func (w *Worker) loadFromServer(ctx context.Context, t *target) error {
 		return w.loadWithServer(ctx, t, sources, len(sources))
 	}
 	return forEachSource(ctx, sources, len(sources), t.load)
+}
+
+func (w *Worker) databases() failure.Databases {
+	if !w.Settings.Standalone {
+		return failure.Databases{Count: 1}
+	}
+	return failure.Databases{IsStandalone: true, Count: uint64(w.Settings.Config.Databases())}
 }

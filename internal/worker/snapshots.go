@@ -5,6 +5,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -13,10 +14,10 @@ const backgroundSaveTimeout = 30 * time.Minute
 
 // beginSnapshots has all primaries begin a snapshot of the same point in time.
 func beginSnapshots(
-	ctx context.Context, admin *redisadmin.Admin, primaries []*redisadmin.Node, allowed databases,
+	ctx context.Context, admin *redisadmin.Admin, primaries []*redisadmin.Node, allowed failure.Databases,
 ) ([]redisadmin.Snapshot, error) {
 	for _, primary := range primaries {
-		if err := allowed.check(primary.Name, databasesOf(primary.Info)...); err != nil {
+		if err := allowed.Check(primary.Name, failure.DatabasesOf(primary.Info)...); err != nil {
 			return nil, err
 		}
 	}
@@ -24,7 +25,7 @@ func beginSnapshots(
 	ctx, cancel := context.WithCancel(ctx)
 	time.AfterFunc(backgroundSaveTimeout, cancel)
 	snapshots, err := admin.Snapshots(ctx, primaries)
-	return snapshots, sourceFailure(err)
+	return snapshots, failure.OfSource(err)
 }
 
 // receiveSnapshot returns a reader of a snapshot's RDB file, as it arrives from the server.
@@ -32,7 +33,7 @@ func receiveSnapshot(ctx context.Context, snapshot redisadmin.Snapshot) io.ReadC
 	reader, writer := io.Pipe()
 	go func() {
 		_, err := snapshot.Copy(ctx, writer, idleTimeout)
-		writer.CloseWithError(sourceFailure(err))
+		writer.CloseWithError(failure.OfSource(err))
 	}()
 	return reader
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -65,10 +66,10 @@ func listShardFiles(ctx context.Context, from store, location string) (folder st
 
 // liveSources begins a snapshot of each primary of an outside server or cluster. Each source can be read only once,
 // and all must be read at the same time.
-func liveSources(ctx context.Context, admin *redisadmin.Admin, seed string, into databases) ([]source, error) {
-	primaries, err := findPrimaries(ctx, admin, seed, announcedAddress)
+func liveSources(ctx context.Context, admin *redisadmin.Admin, seed string, into failure.Databases) ([]source, error) {
+	primaries, err := findPrimaries(ctx, admin, seed, redisadmin.Entry.AnnouncedAddress)
 	if err != nil {
-		return nil, sourceFailure(err)
+		return nil, failure.OfSource(err)
 	}
 	snapshots, err := beginSnapshots(ctx, admin, primaries, into)
 	if err != nil {
@@ -111,7 +112,7 @@ func (t *target) verify(ctx context.Context, s source) error {
 			return err
 		}
 		entries.SkipValues = true
-		return readEntries(ctx, entries, func(e rdb.Entry) error { return t.databases.check("it", e.Database) })
+		return readEntries(ctx, entries, func(e rdb.Entry) error { return t.databases.Check("it", e.Database) })
 	})
 }
 
@@ -127,7 +128,7 @@ func (s source) read(ctx context.Context, use func(io.Reader) error) error {
 
 	// An altered file can pass for a good one, for one in a newer format, or for one with other databases.
 	// In those cases the SHA-256 decides.
-	reason := reasonOf(readErr)
+	reason := failure.ReasonOf(readErr)
 	mayBeAltered := readErr == nil || reason == workerapi.FormatTooNew || reason == workerapi.OtherDatabases
 	if s.sha256 == "" || !mayBeAltered {
 		return readErr

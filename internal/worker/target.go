@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -18,7 +19,7 @@ type target struct {
 	// owners has the primary of each slot.
 	owners [redisadmin.SlotCount]*redisadmin.Node
 
-	databases databases
+	databases failure.Databases
 	// keys counts the keys that have been read from the sources.
 	keys atomic.Int64
 	// skippedModuleData is whether a source had data that a module keeps outside keys, which is not restored.
@@ -26,7 +27,7 @@ type target struct {
 	libraries         libraries
 }
 
-func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node, databases databases) *target {
+func newTarget(admin *redisadmin.Admin, primaries []*redisadmin.Node, databases failure.Databases) *target {
 	t := &target{admin: admin, primaries: primaries, databases: databases}
 	t.libraries.codeByName = map[string]string{}
 	for _, primary := range primaries {
@@ -64,16 +65,16 @@ func (t *target) send(ctx context.Context, primary *redisadmin.Node, commands []
 	defer cancel()
 	replies, err := t.admin.Pool(primary.Addr).Pipeline(ctx, commands...)
 	if err != nil {
-		return writeFailure(primary, err)
+		return failure.OfWrite(primary, err)
 	}
 	for i, reply := range replies {
 		err := reply.Err()
 		switch {
 		case err == nil || resp.ErrorCode(err) == "BUSYKEY":
 		case commands[i][0] == "RESTORE" && strings.Contains(err.Error(), "Bad data format"):
-			return valueFailure(primary.Info.Engine, commands[i][1], commands[i][3])
+			return failure.OfValue(primary.Info.Engine, commands[i][1], commands[i][3])
 		default:
-			return writeFailure(primary, err)
+			return failure.OfWrite(primary, err)
 		}
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
@@ -43,7 +44,7 @@ func (w *Worker) loadWithServer(ctx context.Context, t *target, sources []source
 			if err := dumpLibraries(ctx, conn, add); err != nil {
 				return err
 			}
-			return dumpDatabases(ctx, conn, databasesOf(loaded), add)
+			return dumpDatabases(ctx, conn, failure.DatabasesOf(loaded), add)
 		})
 		if err != nil {
 			return err
@@ -126,13 +127,8 @@ func dumpKeys(ctx context.Context, conn *resp.Conn, handle entryHandler) error {
 		if err != nil {
 			return err
 		}
-		page, _ := reply.Elements() // anything else is no page
-		if len(page) != 2 {
-			return errors.New("SCAN gave no page of keys")
-		}
-		next, cursorErr := page[0].Text()
-		keys, keysErr := page[1].Strings()
-		if err := errors.Join(cursorErr, keysErr); err != nil {
+		next, keys, err := redisadmin.ParseScan(reply)
+		if err != nil {
 			return err
 		}
 		if err := dumpPage(ctx, conn, keys, handle); err != nil || next == "0" {

@@ -1,5 +1,5 @@
-// Package worker is the program in the pods of Jobs: it takes a backup, restores one, and finds or discards its files.
-// It never talks to the API server. Package workerapi has its input and its output.
+// Package worker is the program in the pods of Jobs: it takes a backup, restores one, finds or discards its files, or
+// follows a server. It never talks to the API server. Package workerapi has its input and its output.
 package worker
 
 import (
@@ -10,6 +10,7 @@ import (
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/rdb"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -20,6 +21,8 @@ type Worker struct {
 	Root string
 	// Settings say how to log in to the cluster.
 	Settings agentapi.Settings
+	// ReadSettings, if set, returns them as they are by now.
+	ReadSettings func() (agentapi.Settings, error)
 	// StorePatience is how long a request to a bucket is repeated. Zero means a minute.
 	StorePatience time.Duration
 
@@ -56,6 +59,8 @@ func (w *Worker) run(ctx context.Context) workerapi.Result {
 		result, err = w.takeBackup(ctx)
 	case workerapi.Restore:
 		result, err = w.restore(ctx)
+	case workerapi.Follow:
+		err = w.follow(ctx)
 	case workerapi.Discard:
 		err = w.discard(ctx)
 	case workerapi.Find:
@@ -72,7 +77,7 @@ func (w *Worker) run(ctx context.Context) workerapi.Result {
 	default:
 		// 600 characters fit in the 4 KiB of a termination message, however many of them JSON has to escape.
 		return workerapi.Result{
-			Reason:      reasonOf(err),
+			Reason:      failure.ReasonOf(err),
 			Message:     fmt.Sprintf("%.600s", err),
 			Permanent:   remedyFor(err) == askUser,
 			NeedsServer: errors.Is(err, rdb.ErrUnknownFormat),

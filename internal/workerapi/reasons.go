@@ -25,6 +25,8 @@ const (
 	OtherDatabases Reason = "OtherDatabases"
 	// SourceFailed is a failure of a server that is being copied.
 	SourceFailed Reason = "SourceFailed"
+	// SourceEmptied means that a server that is followed has come back without most of its keys.
+	SourceEmptied Reason = "SourceEmptied"
 	// TargetFailed is a failure of the cluster that a restore fills.
 	TargetFailed Reason = "TargetFailed"
 	// InsufficientMemory means that the data of a restore does not fit in maxmemory.
@@ -32,3 +34,6 @@ const (
 	// JobFailed is any other failure, such as a pod that was stopped.
 	JobFailed Reason = "JobFailed"
 )
+
+// MayPass reports whether the cause is one that a failover or a short outage has.
+func (r Reason) MayPass() bool { return r == SourceFailed || r == TargetFailed }

@@ -25,6 +25,8 @@ const (
 	SecretKeyFile = "AWS_SECRET_ACCESS_KEY"
 	TokenFile     = "AWS_SESSION_TOKEN"
 	PasswordFile  = "password"
+	// SentinelPasswordFile is for a Sentinel whose password is not its server's.
+	SentinelPasswordFile = "sentinel-password"
 )
 
 // Verb is a kind of task.
@@ -36,6 +38,8 @@ const (
 	Take Verb = "backup"
 	// Restore empties the cluster, and fills it from stored files or from an outside server.
 	Restore Verb = "restore"
+	// Follow keeps the cluster up to date with an outside server, and after the cut-over keeps that server paused.
+	Follow Verb = "follow"
 	// Discard removes the files of a backup.
 	Discard Verb = "discard"
 	// Find checks that the files of a backup are there, and returns the Result that it had.
@@ -43,7 +47,7 @@ const (
 )
 
 // NeedsCluster reports whether the task logs in to its cluster. The other tasks work even after the cluster is gone.
-func (v Verb) NeedsCluster() bool { return v == Take || v == Restore }
+func (v Verb) NeedsCluster() bool { return v == Take || v == Restore || v == Follow }
 
 // Task is what one Job does. It holds no secrets.
 type Task struct {
@@ -55,6 +59,8 @@ type Task struct {
 	Storage *v1.Storage `json:"storage,omitempty"`
 	Path    string      `json:"path,omitempty"`
 	Server  *v1.Server  `json:"server,omitempty"`
+	// CutOver is set if a task of following begins after the cut-over.
+	CutOver *v1.CutOver `json:"cutOver,omitempty"`
 	// EarlierPaths are the folders of a backup's attempts that have failed, which may hold files still.
 	EarlierPaths []string `json:"earlierPaths,omitempty"`
 	// Snapshots is whether the cluster keeps its data in RDB snapshots alone, and so must save after a restore.

@@ -23,6 +23,7 @@ var corrections = []string{
 // aboutNewFields are the messages of the rules that a later field has added to its parent.
 // Each passes whatever leaves that field out.
 var aboutNewFields = []string{
+	"follow needs server: a backup has no writes to follow",
 	"clusterMode: Disabled has one primary for all keys: " +
 		"set shards to 1, and add capacity with resources or replicasPerShard",
 	"sentinel needs clusterMode: Disabled, because Sentinel clients cannot speak Redis Cluster",

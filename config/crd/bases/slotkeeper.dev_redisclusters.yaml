@@ -38,6 +38,10 @@ spec:
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
+    - jsonPath: .status.restore.follow.lagSeconds
+      name: Lag
+      priority: 1
+      type: integer
     - jsonPath: .status.conditions[?(@.type=="Ready")].message
       name: Message
       priority: 1
@@ -604,7 +608,7 @@ spec:
               restore:
                 description: |-
                   Fills a new cluster from a backup, an RDB file or a running server. The restore happens once, and clients
-                  are refused until it is complete.
+                  are refused until it is complete. With follow, the cluster keeps up with the server until you cut over.
                 properties:
                   backupName:
                     description: The name of a RedisBackup to restore, in the same
@@ -612,6 +616,11 @@ spec:
                     maxLength: 253
                     minLength: 1
                     type: string
+                  follow:
+                    description: |-
+                      Goes on copying the server's writes after the snapshot. Clients can read meanwhile, but not write. Setting it
+                      back to false cuts over: the server's writes are paused for good, and this cluster takes writes.
+                    type: boolean
                   path:
                     description: The path in the storage of a backup's folder, or
                       of a file whose name ends in .rdb.
@@ -631,8 +640,8 @@ spec:
                       to copy the data from by taking a snapshot.
                     properties:
                       address:
-                        description: HOST:PORT of the server, or of any node of its
-                          cluster.
+                        description: HOST:PORT of the server, of any node of its cluster,
+                          or with `sentinel` of a Sentinel.
                         maxLength: 300
                         type: string
                         x-kubernetes-validations:
@@ -654,6 +663,36 @@ spec:
                             type: string
                         required:
                         - name
+                        type: object
+                      sentinel:
+                        description: Asks the Sentinel at the address where the server
+                          is.
+                        properties:
+                          masterName:
+                            default: mymaster
+                            description: The name by which the Sentinel knows the
+                              primary.
+                            maxLength: 128
+                            minLength: 1
+                            type: string
+                          passwordSecret:
+                            description: The Secret that holds the Sentinel's password,
+                              if it has one that is not the server's.
+                            properties:
+                              key:
+                                default: password
+                                description: The key in the Secret.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                              name:
+                                description: The name of the Secret.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - name
+                            type: object
                         type: object
                       tls:
                         description: 'Connects with TLS. With `tls: {}` the public
@@ -734,6 +773,8 @@ spec:
                 - message: set one of backupName, storage and server
                   rule: '[has(self.backupName), has(self.storage), has(self.server)].exists_one(given,
                     given)'
+                - message: 'follow needs server: a backup has no writes to follow'
+                  rule: '!has(self.follow) || !self.follow || has(self.server)'
                 - message: 'storage and path go together: path is the backup''s folder,
                     or an .rdb file'
                   rule: has(self.storage) == has(self.path)
@@ -1014,14 +1055,106 @@ spec:
                     - reason
                     - retryAt
                     type: object
+                  follow:
+                    description: How the cluster follows its source, with spec.restore.follow.
+                    properties:
+                      consent:
+                        description: |-
+                          The value for the annotation slotkeeper.dev/accept-data-loss that has a source copied which has lost most of
+                          its keys.
+                        type: string
+                      crossSlotCommands:
+                        description: |-
+                          Commands that the source ran over keys of several slots. Their results have been copied, but this cluster will
+                          refuse them with CROSSSLOT. MULTI stands for transactions and scripts.
+                        items:
+                          type: string
+                        type: array
+                        x-kubernetes-list-type: set
+                      cutOver:
+                        description: How the cluster took over from its source.
+                        properties:
+                          at:
+                            description: When the source's writes were paused or,
+                              if it was forced, when following stopped.
+                            format: date-time
+                            type: string
+                          forced:
+                            description: Whether the source could not be held, so
+                              that the writes after syncedAt may be missing.
+                            type: boolean
+                          openedAt:
+                            description: When the cluster began to take writes.
+                            format: date-time
+                            type: string
+                          sourceHistories:
+                            description: The replication IDs of the source. Only a
+                              server that has one of them is kept paused.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          sourceWritten:
+                            description: How the source was seen to take writes after
+                              the cut-over.
+                            type: string
+                        required:
+                        - at
+                        type: object
+                      lagSeconds:
+                        description: How far the cluster is behind its source, in
+                          whole seconds.
+                        format: int64
+                        type: integer
+                      lastKnownLagSeconds:
+                        description: The lag when the whole source last answered,
+                          in whole seconds.
+                        format: int64
+                        type: integer
+                      lastRecopy:
+                        description: The last time that slots had to be copied again.
+                        properties:
+                          at:
+                            description: When it began.
+                            format: date-time
+                            type: string
+                          message:
+                            description: Which slots, and why.
+                            type: string
+                        required:
+                        - at
+                        - message
+                        type: object
+                      skipped:
+                        description: What the source did that could not be done here,
+                          and why.
+                        items:
+                          type: string
+                        type: array
+                        x-kubernetes-list-type: set
+                      sourceHistories:
+                        description: The replication IDs of the source, until the
+                          cut-over.
+                        items:
+                          type: string
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      syncedAt:
+                        description: A time up to which the cluster has every write
+                          of its source. While there is no lag, it advances every
+                          10 s.
+                        format: date-time
+                        type: string
+                    type: object
                   keys:
                     description: The number of keys that were read, including those
                       that have since expired.
                     format: int64
                     type: integer
                   state:
-                    description: 'The state of the restore: Loading, Complete, or
-                      Skipped if the cluster found data of its own in its volumes.'
+                    description: |-
+                      The state of the restore: Loading, Following, Complete, or Skipped if the cluster found data of its own in its
+                      volumes.
                     type: string
                   usesServer:
                     description: |-

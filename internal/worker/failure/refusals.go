@@ -1,4 +1,4 @@
-package worker
+package failure
 
 import (
 	"fmt"
@@ -13,8 +13,8 @@ import (
 
 // These functions explain why the target of a restore refuses what it is sent.
 
-// formatFailure is the error for an RDB version that an engine does not read.
-func formatFailure(engine redisadmin.Engine, version int) error {
+// OfFormat is the error for an RDB version that an engine does not read.
+func OfFormat(engine redisadmin.Engine, version int) error {
 	// The two products have the versions up to 11 in common.
 	const lastSharedVersion, firstValkeyVersion = 11, 80
 	remedy := "an image as new as the source's"
@@ -25,7 +25,7 @@ func formatFailure(engine redisadmin.Engine, version int) error {
 		remedy = "an image of Redis"
 	}
 	err := fmt.Errorf("it has RDB version %d, and %s cannot read it: use %s", version, engine, remedy)
-	return withReason(workerapi.FormatTooNew, err)
+	return WithReason(workerapi.FormatTooNew, err)
 }
 
 // modulesByType names the modules that register some well-known types.
@@ -34,12 +34,12 @@ var modulesByType = map[string]string{
 	"MBbloom--": "Bloom", "MBbloomCF": "Bloom", "CMSk-TYPE": "Bloom", "TopK-TYPE": "Bloom", "TDIS-TYPE": "Bloom",
 }
 
-// valueFailure is the error for a key whose value the server refuses, which it does without saying why.
-func valueFailure(engine redisadmin.Engine, key, payload string) error {
+// OfValue is the error for a key whose value the server refuses, which it does without saying why.
+func OfValue(engine redisadmin.Engine, key, payload string) error {
 	moduleType := rdb.ModuleType(payload)
 	if moduleType == "" {
 		err := fmt.Errorf("%s finds the value of key %.80q malformed. It has RDB type %d", engine, key, payload[0])
-		return withReason(workerapi.BackupDamaged, err)
+		return WithReason(workerapi.BackupDamaged, err)
 	}
 	module := "the module with the type " + moduleType
 	if name, isKnown := modulesByType[moduleType]; isKnown {
@@ -47,18 +47,18 @@ func valueFailure(engine redisadmin.Engine, key, payload string) error {
 	}
 	err := fmt.Errorf("key %.80q needs %s, in a version as new as the source's: %s",
 		key, module, words.HowToLoadModules)
-	return withReason(workerapi.ModuleMissing, err)
+	return WithReason(workerapi.ModuleMissing, err)
 }
 
-// writeFailure explains an error from writing to a primary, and gives it a reason.
-func writeFailure(primary *redisadmin.Node, err error) error {
+// OfWrite explains an error from writing to a primary, and gives it a reason.
+func OfWrite(primary *redisadmin.Node, err error) error {
 	switch {
-	case resp.ErrorCode(err) == "OOM":
-		return memoryFailure(primary)
+	case resp.ErrorCode(err) == "OOM" || strings.Contains(err.Error(), "-OOM "): // as a script has it on Redis 6.2
+		return OfMemory(primary)
 	case strings.Contains(err.Error(), "payload version") || strings.Contains(err.Error(), "unknown command"):
-		return withReason(workerapi.FormatTooNew, err)
+		return WithReason(workerapi.FormatTooNew, err)
 	default:
 		err = fmt.Errorf("write to the primary of %s: %w", words.Slots(primary.Self.Slots), err)
-		return withReason(workerapi.TargetFailed, err)
+		return WithReason(workerapi.TargetFailed, err)
 	}
 }
