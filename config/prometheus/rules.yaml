@@ -48,6 +48,12 @@ spec:
       labels: {severity: warning}
       annotations:
         summary: "The last good backup of {{ $labels.namespace }}/{{ $labels.redis_cluster }} is over 26 hours old."
+    - alert: RedisStandbyLagging
+      expr: slotkeeper_follow_lag_seconds > 30
+      for: 5m
+      labels: {severity: warning}
+      annotations:
+        summary: "{{ $labels.namespace }}/{{ $labels.redis_cluster }} is over 30 seconds behind the server that it follows."
     - alert: RedisCertificateExpiring
       expr: slotkeeper_certificate_expiry_timestamp_seconds - time() < 14 * 86400
       for: 5m

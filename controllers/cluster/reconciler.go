@@ -58,6 +58,9 @@ func (r *Reconciler) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.
 	if err != nil {
 		return ctrl.Result{}, err
 	}
+	if outcome.SourceIsHeld {
+		return ctrl.Result{RequeueAfter: time.Millisecond}, nil
+	}
 	return ctrl.Result{RequeueAfter: s.pace.nextPass(status, outcome.Done, time.Now())}, nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
+	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
@@ -26,6 +28,16 @@ func (r Reader) FindJob(ctx context.Context, owner client.Object, name string) (
 	job := &batchv1.Job{}
 	err := r.Cache.Get(ctx, client.ObjectKey{Namespace: owner.GetNamespace(), Name: name}, job)
 	if err != nil || !metav1.IsControlledBy(job, owner) {
+		return nil, client.IgnoreNotFound(err)
+	}
+	return job, nil
+}
+
+// FindOrphanJob returns a Job that an earlier cluster of the same name has left behind, or nil.
+func (r Reader) FindOrphanJob(ctx context.Context, rc *v1.RedisCluster, name string) (*batchv1.Job, error) {
+	job := &batchv1.Job{}
+	err := r.Cache.Get(ctx, client.ObjectKey{Namespace: rc.Namespace, Name: name}, job)
+	if err != nil || len(job.OwnerReferences) > 0 || job.Labels[v1.LabelCluster] != rc.Name {
 		return nil, client.IgnoreNotFound(err)
 	}
 	return job, nil
@@ -66,14 +78,20 @@ func judgeJob(job *batchv1.Job, pods []corev1.Pod, warning string, now time.Time
 	const removed = "was removed before it said how it fared"
 	obstacle := warning
 	hasStarted := false
+	var running plan.JobState
 	for _, pod := range pods {
 		state := workerState(pod)
 		if state.Terminated != nil {
 			return resultOf(job, pod, state.Terminated)
 		}
 		hasStarted = state.Running != nil
+		if hasStarted {
+			running = plan.JobState{PodIP: pod.Status.PodIP, NodeIsLost: isOnLostNode(pod)}
+		}
 		if pod.DeletionTimestamp != nil && now.After(pod.DeletionTimestamp.Time) { // its Node does not report
-			return jobFailure(job, removed)
+			state := jobFailure(job, removed)
+			state.NodeIsLost = true
+			return state
 		}
 		obstacle = cmp.Or(PodProblem(&pod, now), warning)
 	}
@@ -88,7 +106,19 @@ func judgeJob(job *batchv1.Job, pods []corev1.Pod, warning string, now time.Time
 		state.Result.Permanent = true // Kubernetes has been trying all along
 		return state
 	}
-	return plan.JobState{Obstacle: obstacle}
+	running.Obstacle = obstacle
+	return running
+}
+
+// isOnLostNode reports whether Kubernetes has marked a pod as not ready, though its kubelet last said otherwise.
+func isOnLostNode(pod corev1.Pod) bool {
+	has := func(kind corev1.PodConditionType, status corev1.ConditionStatus) bool {
+		return slices.ContainsFunc(pod.Status.Conditions, func(c corev1.PodCondition) bool {
+			return c.Type == kind && c.Status == status
+		})
+	}
+	shouldBeReady := len(pod.Spec.ReadinessGates) == 0 && has(corev1.ContainersReady, corev1.ConditionTrue)
+	return shouldBeReady && has(corev1.PodReady, corev1.ConditionFalse)
 }
 
 func workerState(pod corev1.Pod) corev1.ContainerState {

@@ -10,6 +10,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
@@ -27,6 +28,9 @@ func (r Reader) PrepareTask(ctx context.Context, namespace string, task *workera
 			task.Seeds = append(task.Seeds, agentapi.RedisAddr(pod.Status.PodIP))
 		}
 	}
+	if task.Verb == workerapi.Follow { // it outlives every pod
+		task.Seeds = append(task.Seeds, agentapi.RedisAddr(resources.NodesName(task.Cluster)))
+	}
 	switch {
 	case task.Server != nil:
 		return r.checkServer(ctx, namespace, task.Server)
@@ -39,7 +43,14 @@ func (r Reader) PrepareTask(ctx context.Context, namespace string, task *workera
 }
 
 func (r Reader) checkServer(ctx context.Context, namespace string, server *v1.Server) error {
-	if password := server.PasswordSecret; password != nil {
+	passwords := []*v1.SecretKey{server.PasswordSecret}
+	if server.Sentinel != nil {
+		passwords = append(passwords, server.Sentinel.PasswordSecret)
+	}
+	for _, password := range passwords {
+		if password == nil {
+			continue
+		}
 		if err := r.checkSecret(ctx, namespace, password.Name, password.Key); err != nil {
 			return err
 		}

@@ -8,4 +8,7 @@ type JobState struct {
 	Result *workerapi.Result
 	// Obstacle is why its pod does not start, if Kubernetes says.
 	Obstacle string
+	// PodIP is empty unless its worker runs. NodeIsLost is whether that is only the last that was heard of it.
+	PodIP      string
+	NodeIsLost bool
 }

@@ -40,6 +40,8 @@ type Goal struct {
 	AcceptedLosses []string
 	// DrainPatience is how long a missing member may keep the rest of its shard from being evicted.
 	DrainPatience time.Duration
+	// FollowsSource is whether a worker relies on the slots to stay where they are, until the cut-over.
+	FollowsSource bool
 	// RunningJob names the backup or restore that is under way, or is empty.
 	RunningJob string
 }

@@ -25,6 +25,10 @@ func (p *planner) rebalance() {
 	if len(moves) == 0 || !p.fitsMoves(moves) || !p.keepsFunctions(moves) {
 		return
 	}
+	if p.FollowsSource {
+		p.reportBoundedWait(Scaling, "slots wait to move until the cut-over, since the cluster follows a server")
+		return
+	}
 	if why := p.whyMovesWait(moves); why != "" {
 		p.reportWait(Scaling, "slots wait to move: %s", why)
 		return

@@ -25,6 +25,9 @@ const WorkerContainer = "worker"
 // Services would then send clients to it.
 const labelWorker = "slotkeeper.dev/worker"
 
+// WorkerSelector selects the pods of a cluster's Jobs.
+func WorkerSelector(cluster string) map[string]string { return map[string]string{labelWorker: cluster} }
+
 // annotationUsesServer marks the Job of a restore whose task has UsesServer.
 const annotationUsesServer = "slotkeeper.dev/uses-server"
 
@@ -77,7 +80,7 @@ func BackupJob(b *v1.RedisBackup, task workerapi.Task, options PodOptions) (*bat
 func RestoreJob(rc *v1.RedisCluster, task workerapi.Task, options PodOptions) (*batchv1.Job, error) {
 	meta := objectMeta(rc, RestoreJobName(rc.Name), ClusterSelector(rc.Name))
 	meta.Annotations = map[string]string{
-		AnnotationRevision:   Digest(rc.Spec.Restore),
+		AnnotationRevision:   restoreRevision(*rc.Spec.Restore, task.Verb == workerapi.Follow),
 		AnnotationGeneration: fmt.Sprint(rc.Generation),
 	}
 	restore, err := job(meta, task, options, rc.Spec.Restore.PodTemplate)
@@ -92,6 +95,17 @@ func RestoreJob(rc *v1.RedisCluster, task workerapi.Task, options PodOptions) (*
 	restore.Annotations[annotationUsesServer] = "true"
 	useServerImage(&restore.Spec.Template.Spec, member, options.AgentImage)
 	return restore, nil
+}
+
+// restoreRevision goes by whether a Job follows, and not by whether the spec still asks for that: that Job cuts over.
+func restoreRevision(spec v1.Restore, follows bool) string {
+	spec.Follow = follows
+	return Digest(spec)
+}
+
+// IsJobFor reports whether a restore's Job was made for a spec, and either to follow or not to.
+func IsJobFor(job *batchv1.Job, spec *v1.Restore, follows bool) bool {
+	return job.Annotations[AnnotationRevision] == restoreRevision(*spec, follows)
 }
 
 // useServerImage has a Job's worker run in the image of a cluster's member. Its binary gets there as the agent does.
@@ -207,10 +221,16 @@ func taskSecrets(task workerapi.Task) (files []corev1.VolumeProjection) {
 		tlsFiles.Secret.Optional = new(true) // the Secret may lack any of the keys
 		files = append(files, tlsFiles)
 	}
-	if password := task.Server.PasswordSecret; password != nil {
-		passwordFile := secretFiles(password.Name, password.Key)
-		passwordFile.Secret.Items[0].Path = workerapi.PasswordFile
-		files = append(files, passwordFile)
+	addPassword := func(password *v1.SecretKey, path string) {
+		if password != nil {
+			file := secretFiles(password.Name, password.Key)
+			file.Secret.Items[0].Path = path
+			files = append(files, file)
+		}
+	}
+	addPassword(task.Server.PasswordSecret, workerapi.PasswordFile)
+	if sentinel := task.Server.Sentinel; sentinel != nil {
+		addPassword(sentinel.PasswordSecret, workerapi.SentinelPasswordFile)
 	}
 	return files
 }

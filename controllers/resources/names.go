@@ -28,6 +28,7 @@ const (
 	// AnnotationGiven on a Service lists the annotations that it has from spec.expose.
 	AnnotationGiven = "slotkeeper.dev/given-annotations"
 	// AnnotationRestoring on a PVC marks a volume that holds part of a restore, and no client's write.
+	// Its value is the workerapi.Verb of the task, or "true" for any restore.
 	AnnotationRestoring = "slotkeeper.dev/restoring"
 	// AnnotationGeneration on a Job is the generation of the spec that the Job was made from.
 	AnnotationGeneration = "slotkeeper.dev/generation"

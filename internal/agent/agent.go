@@ -60,7 +60,7 @@ func newAgent(pod Options) *agent {
 		password: password,
 		local:    newLocalClient(password),
 		peers:    &peers{},
-		shared:   &sharedState{},
+		shared:   &sharedState{wakeWatcher: make(chan struct{}, 1)},
 		relay:    &relay{},
 		repairer: &repairer{dir: agentapi.DataDir},
 	}

@@ -121,13 +121,18 @@ func (c *configurator) refreshSettings(ctx context.Context, limit int64) (change
 			return false, err
 		}
 	}
-	c.users.setWanted(usersFor(c.launcher.Engine, trial.users), settings, c.pod.Shard, c.agentPassword)
 	isBeforeStart := c.settings.Revision == ""
 	c.certificateIsLoaded = isBeforeStart // a server reads its certificate as it starts
 	c.settings = settings
 	c.memoryLimit = limit
 	c.trial = trial
+	c.setUsers()
+	c.takeUpOpening()
 	return true, nil
+}
+
+func (c *configurator) setUsers() {
+	c.users.setWanted(usersFor(c.launcher.Engine, c.trial.users), c.settings, c.pod.Shard, c.agentPassword)
 }
 
 // apply gives the server new settings at once, and corrects drift every driftInterval.
@@ -137,6 +142,7 @@ func (c *configurator) apply(ctx context.Context, node *redisadmin.Node) error {
 	if err != nil {
 		return err
 	}
+	changed = c.takeUpOpening() || changed
 	if c.isNewNode && (node.Serving || slices.ContainsFunc(node.Others, isSlowToAnswer)) {
 		c.isNewNode = false
 		changed = true
@@ -156,6 +162,7 @@ func (c *configurator) applyAll(ctx context.Context, conn *resp.Conn, node *redi
 	applied := agentapi.Applied{Revision: c.settings.Revision, Rejected: slices.Clone(c.trial.rejected)}
 	certificateErr := c.loadCertificate(ctx, conn)
 	usersErr := c.users.apply(ctx, conn)
+	c.shared.update(func(s *state) { s.admitsWrites = usersErr == nil && !c.settings.Restoring })
 	configErr := c.applyConfig(ctx, conn, node, &applied)
 	if err := errors.Join(certificateErr, usersErr, configErr); err != nil {
 		return err

@@ -51,6 +51,7 @@ func (h *httpAPI) serve(ctx context.Context) (stop func(), err error) {
 		answerProbe(w, h.awaitReady(r.Context()))
 	})
 	mux.Handle("POST "+agentapi.LeasePath, h.renewals)
+	mux.Handle("POST "+agentapi.OpenPath, openingHandler(h.shared))
 	h.mode.Handle(mux)
 	server := &http.Server{Handler: mux, ReadTimeout: 5 * time.Second, IdleTimeout: 10 * time.Minute}
 	go func() { _ = server.Serve(listener) }() // it always ends with an error, also when it is closed

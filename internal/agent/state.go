@@ -12,6 +12,9 @@ import (
 
 // sharedState guards the state that the agent's goroutines share.
 type sharedState struct {
+	// wakeWatcher has the watcher take its next sample at once.
+	wakeWatcher chan struct{}
+
 	mu    sync.Mutex
 	state state
 }
@@ -44,6 +47,9 @@ type state struct {
 	grantors []redisadmin.NodeID
 	// isDeposed is whether a replica has taken over by a lease, or has been allowed to.
 	isDeposed bool
+	// isToldToOpen is whether the operator has said that the cluster has cut over, and admitsWrites whether the
+	// server's users are as they are outside a restore.
+	isToldToOpen, admitsWrites bool
 }
 
 // serverRun is what is known of one run of the server. It is kept until the next run begins.

@@ -29,7 +29,9 @@ func (u *aclUsers) setWanted(clients []agentapi.User, settings agentapi.Settings
 		if settings.Standalone { // a server in cluster mode refuses these by itself
 			user.Rules = append(slices.Clone(user.Rules), "-replicaof", "-slaveof", "-failover")
 		}
-		if settings.Restoring {
+		if settings.Restoring && settings.Following {
+			user.Rules = withoutWrites(user.Rules)
+		} else if settings.Restoring {
 			user.Rules = []string{"-@all"}
 		}
 		wanted = append(wanted, user)

@@ -8,7 +8,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agent/datadir"
 	"github.com/slotkeeper/slotkeeper/internal/agent/startup"
 	"github.com/slotkeeper/slotkeeper/internal/login"
-	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
@@ -62,7 +61,11 @@ func (w *watcher) watch(ctx context.Context) error {
 		default:
 			w.endIfHung(ctx)
 		}
-		wait.For(ctx, interval)
+		select {
+		case <-ctx.Done():
+		case <-time.After(interval):
+		case <-w.shared.wakeWatcher:
+		}
 	}
 	return nil
 }

@@ -39,6 +39,8 @@ type Settings struct {
 	Standalone bool `json:"standalone,omitempty"`
 	// Sentinel is nil unless the agents answer Sentinel's protocol.
 	Sentinel *v1.Sentinel `json:"sentinel,omitempty"`
+	// Following is whether clients may read while Restoring is set.
+	Following bool `json:"following,omitempty"`
 }
 
 // ParseSettings reads the content of SettingsFile.

@@ -11,6 +11,8 @@ const (
 	StatusPath = "/status"
 	LivePath   = "/livez"
 	ReadyPath  = "/readyz"
+	// OpenPath ends Settings.Restoring at once. It is signed with the operator's password.
+	OpenPath = "/open"
 )
 
 // Phase is what an agent's server is doing.

@@ -95,7 +95,7 @@ func (a *Actor) Act(
 			outcome.AddError(writeShardUpkeep(ctx, owner, shard)...)
 		}
 		outcome.AddError(writeFallback(ctx, owner, next.Upkeep.Fallback))
-		a.advanceRestore(ctx, owner, seen, next.Restore, &outcome)
+		a.advanceRestore(ctx, owner, admin, seen, next.Restore, &outcome)
 	}
 	outcome.LastStepsFailed = !a.failingSince.IsZero()
 	outcome.KeysMoved = admin.TakeKeysMoved()

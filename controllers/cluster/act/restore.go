@@ -6,6 +6,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/slotkeeper/slotkeeper/controllers/kube"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
@@ -13,24 +14,38 @@ import (
 	"github.com/slotkeeper/slotkeeper/controllers/plan/restore"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // advanceRestore takes the restore's step, and adds to the outcome whether it worked.
 func (a *Actor) advanceRestore(
-	ctx context.Context, owner kube.Owner, seen pass.Observation, step restore.Decision, outcome *pass.Outcome,
+	ctx context.Context, owner kube.Owner, admin *redisadmin.Admin, seen pass.Observation, step restore.Decision,
+	outcome *pass.Outcome,
 ) {
 	var err error
 	switch {
-	case step.Start != nil && len(outcome.Errors) > 0: // it was planned for a cluster with nothing amiss
-		return
+	case step.Start != nil && step.Start.Verb == workerapi.Restore && len(outcome.Errors) > 0:
+		return // it was planned for a cluster with nothing amiss
 	case step.Start != nil:
 		err = startRestore(ctx, owner, *step.Start, seen.Objects, a.agentImage)
+	case step.RemoveOrphan:
+		err = owner.DeleteJob(ctx, seen.Restore.Orphan)
+	case step.LeavesPod:
+		err = owner.Delete(ctx, seen.Restore.Job, client.PropagationPolicy(metav1.DeletePropagationBackground))
+	case step.Instruct != nil:
+		key := outcome.Settings.Passwords.Operator
+		outcome.SourceIsHeld, err = instructWorker(ctx, seen.Restore.JobState.PodIP, key, *step.Instruct)
+	case step.Open:
+		if err = openToWrites(ctx, admin, seen.Nodes.Shards, outcome.Settings); err == nil {
+			restore.CutOverOf(step.Status).OpenedAt = new(metav1.NowMicro()) // it was planned for a moment ago
+		}
 	case step.RemoveJob:
 		err = owner.DeleteJob(ctx, seen.Restore.Job)
 	case step.UnmarkClaims:
 		err = patchClaims(ctx, owner.Client, seen.Objects, func(claim *corev1.PersistentVolumeClaim) {
 			delete(claim.Annotations, resources.AnnotationRestoring)
 		})
+		outcome.SourceIsHeld = err == nil && restore.CutOverOf(step.Status) != nil
 	}
 	outcome.AddError(err)
 	// A Job whose deletion seems to have failed may be gone, and its failure must not go with it.
@@ -51,9 +66,11 @@ func startRestore(
 	if err != nil {
 		return plan.Refuse(plan.InvalidSpec, fmt.Errorf("restore: %w", err))
 	}
-	err = patchClaims(ctx, owner.Client, objects, func(claim *corev1.PersistentVolumeClaim) {
-		metav1.SetMetaDataAnnotation(&claim.ObjectMeta, resources.AnnotationRestoring, "true")
-	})
+	if task.CutOver == nil { // after that, the volumes hold clients' writes
+		err = patchClaims(ctx, owner.Client, objects, func(claim *corev1.PersistentVolumeClaim) {
+			metav1.SetMetaDataAnnotation(&claim.ObjectMeta, resources.AnnotationRestoring, string(task.Verb))
+		})
+	}
 	if err != nil {
 		return err
 	}

@@ -55,6 +55,9 @@ func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Obser
 	o.warnings.beginPass()
 	secrets := readSecrets(ctx, o.reader, rc)
 	stored := secrets.Stored.Value
+	if rc.Status.Restore == nil && stored != nil && stored.Following { // it may have no volumes to say so
+		restoring.WasFollowing = true
+	}
 	secrets.Addresses = o.readAddresses(ctx, rc, objects, stored)
 	template := o.template.of(rc)
 	shards := layOutShards(rc, objects, template.revision)
@@ -62,6 +65,7 @@ func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Obser
 
 	// The nodes come last, so that what they say is fresh when it is acted on.
 	o.connections.connect(stored, objects, shards)
+	o.askWorker(ctx, rc, stored, &restoring)
 	o.askMembers(ctx, rc, objects, shards, template.revision)
 	o.findObstacles(ctx, objects, shards)
 	return pass.Observation{

@@ -2,6 +2,7 @@ package observe
 
 import (
 	"context"
+	"time"
 
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -10,6 +11,8 @@ import (
 	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
 	"github.com/slotkeeper/slotkeeper/controllers/plan/restore"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
 func readRestore(
@@ -21,19 +24,42 @@ func readRestore(
 	}
 	seen := restore.Observation{Job: job}
 	for _, claim := range objects.Claims {
-		if claim.Annotations[resources.AnnotationRestoring] != "" {
-			seen.ClaimsAreMarked = true
-		}
+		task := claim.Annotations[resources.AnnotationRestoring]
+		seen.ClaimsAreMarked = seen.ClaimsAreMarked || task != ""
+		seen.WasFollowing = seen.WasFollowing || task == string(workerapi.Follow)
 	}
-	if rc.Spec.Restore == nil || rc.Spec.Paused || restore.HasEnded(rc.Status.Restore) {
-		return seen, nil
+	if job == nil {
+		seen.Orphan, err = reader.FindOrphanJob(ctx, rc, resources.RestoreJobName(rc.Name))
 	}
-	if job != nil {
+	status := rc.Status.Restore
+	isUnderWay := rc.Spec.Restore != nil && !rc.Spec.Paused && !restore.HasEnded(status)
+	if job != nil && (isUnderWay || hasFollowed(rc)) {
 		seen.JobState, seen.JobErr = reader.JobState(ctx, job)
-	} else if name := rc.Spec.Restore.BackupName; name != "" {
-		seen.Source, seen.SourceErr = findBackup(ctx, reader, client.ObjectKey{Namespace: rc.Namespace, Name: name})
+	} else if isUnderWay && rc.Spec.Restore.BackupName != "" {
+		key := client.ObjectKey{Namespace: rc.Namespace, Name: rc.Spec.Restore.BackupName}
+		seen.Source, seen.SourceErr = findBackup(ctx, reader, key)
 	}
-	return seen, nil
+	return seen, err
+}
+
+func hasFollowed(rc *v1.RedisCluster) bool {
+	return rc.Status.Restore != nil && rc.Status.Restore.Follow != nil
+}
+
+// askWorker adds the report of a worker that follows a source.
+func (o *Observer) askWorker(
+	ctx context.Context, rc *v1.RedisCluster, stored *agentapi.Settings, seen *restore.Observation,
+) {
+	if !hasFollowed(rc) || seen.JobState.PodIP == "" || stored == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	var onlyReport workerapi.Instruction
+	report, err := o.connections.agents.Instruct(ctx, seen.JobState.PodIP, stored.Passwords.Operator, onlyReport)
+	if seen.ReportErr = err; err == nil {
+		seen.Report = &report
+	}
 }
 
 // findBackup returns nil if there is no such backup.

@@ -14,6 +14,7 @@ const (
 // Metrics are the operator's own. Each has one series, or a few, for each cluster.
 type Metrics struct {
 	conditions, slotsServed, lastBackup, backupFailed, certificateExpiry *prometheus.GaugeVec
+	followLag                                                            *prometheus.GaugeVec
 	failovers, slotsMoved, keysMoved                                     *prometheus.CounterVec
 	operations                                                           *prometheus.SummaryVec
 	all                                                                  []*prometheus.MetricVec
@@ -29,6 +30,7 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 	m.backupFailed = m.gauge("slotkeeper_last_backup_failed", "Whether the latest backup has failed, or cannot start.")
 	m.certificateExpiry = m.gauge("slotkeeper_certificate_expiry_timestamp_seconds",
 		"When the certificate that the nodes present expires.")
+	m.followLag = m.gauge("slotkeeper_follow_lag_seconds", "How far the cluster is behind the server that it follows.")
 	m.failovers = m.counter("slotkeeper_failovers_total", "Changes of a shard's primary, planned or not.")
 	m.slotsMoved = m.counter("slotkeeper_slots_moved_total", "Slots that went from one shard to another.")
 	m.keysMoved = m.counter("slotkeeper_keys_moved_total",

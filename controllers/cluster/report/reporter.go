@@ -49,7 +49,7 @@ func (r *Reporter) Report(
 	status := buildStatus(rc, next.Nodes.Summary, findings)
 	status.FormedAt = next.FormedAtAfter(rc.Status, outcome.Done, now)
 	status.Backup = next.Backup.After(outcome.Done)
-	status.Restore = rc.Status.Restore
+	status.Restore = next.RestoreStanding
 	var restoreEvents []plan.Event
 	if outcome.RestoreAdvanced {
 		status.Restore = next.Restore.Status

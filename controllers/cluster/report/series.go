@@ -45,6 +45,12 @@ func (s *clusterSeries) update(
 		s.certificateExpiry.WithLabelValues(namespace, name).Set(float64(expiry.Unix()))
 	}
 
+	if status.Restore != nil && status.Restore.State == v1.RestoreFollowing && status.Restore.Follow != nil {
+		s.followLag.WithLabelValues(namespace, name).Set(float64(status.Restore.Follow.LagSeconds))
+	} else {
+		s.followLag.DeleteLabelValues(namespace, name)
+	}
+
 	s.backupFailed.WithLabelValues(namespace, name).Set(oneIf(hasLastBackupFailed(backups)))
 	if takenAt := lastCompleteBackup(backups); takenAt.IsZero() {
 		s.lastBackup.DeleteLabelValues(namespace, name)

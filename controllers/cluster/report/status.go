@@ -11,6 +11,7 @@ import (
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/kube"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/plan/restore"
 )
 
 // buildStatus says what was seen of the nodes (invariant 8). The findings come most important first.
@@ -40,6 +41,10 @@ func buildStatus(rc *v1.RedisCluster, seen plan.Summary, findings []plan.Finding
 	status.ReadyPods = fmt.Sprintf("%d/%d", readyPods, rc.Spec.Shards*(*rc.Spec.ReplicasPerShard+1))
 
 	ready := readyCondition(findings, seen.Caveat)
+	if len(findings) == 0 && restore.AllowsReads(rc.Status.Restore) {
+		const message = "clients can read, and write after the cut-over"
+		ready = kube.Condition(v1.ConditionReady, true, restore.Following, message)
+	}
 	kube.SetConditions(&status.Conditions, rc.Generation,
 		ready,
 		availableCondition(seen),

@@ -40,6 +40,8 @@ type Decisions struct {
 	Proceed bool
 	Upkeep  Upkeep
 	Restore restore.Decision
+	// RestoreStanding is the status of the restore if its decision does not hold.
+	RestoreStanding *v1.RestoreStatus
 
 	// The rest is for the status and the events.
 
@@ -102,6 +104,8 @@ type Outcome struct {
 	Settings *agentapi.Settings
 	// RestoreAdvanced is whether the status and the events of the restore's decision hold.
 	RestoreAdvanced bool
+	// SourceIsHeld is whether a cut-over has got a step further, and no client can write until the next.
+	SourceIsHeld bool
 	// LastStepsFailed is whether the last steps that were tried have failed.
 	LastStepsFailed bool
 	// KeysMoved counts the keys that the steps have migrated.

@@ -31,7 +31,9 @@ func (d *Decisions) Describe(rc *v1.RedisCluster, seen Observation) (lines []str
 			lines = append(lines, change.Describe()...)
 		}
 	}
-	if restore.AwaitsData(rc, seen.Restore, seen.Settings.Stored.Value) {
+	if restore.IsFollowing(rc.Status.Restore) {
+		lines = append(lines, describeFollowing(rc))
+	} else if restore.AwaitsData(rc, seen.Restore, seen.Settings.Stored.Value) {
 		lines = append(lines, "refuse clients until the restore has ended")
 	}
 	for _, event := range slices.Concat(d.Events, d.Restore.Events) {
@@ -46,6 +48,13 @@ func (d *Decisions) Describe(rc *v1.RedisCluster, seen Observation) (lines []str
 		lines = append(lines, "let backup "+d.Backup.Backup+" run")
 	}
 	return lines
+}
+
+func describeFollowing(rc *v1.RedisCluster) string {
+	if spec := rc.Spec.Restore; spec != nil && spec.Server != nil && !spec.Follow {
+		return "cut over: pause the writes of " + spec.Server.Address + " for good, and let clients write here"
+	}
+	return "refuse writes until the cut-over"
 }
 
 func (s *Setup) describe(seen Observation) (lines []string) {

@@ -9,6 +9,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/plan/restore"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 )
 
@@ -22,6 +23,7 @@ func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, seen Observation, d
 		Persistent:     rc.Spec.Persistence.Mode != v1.PersistenceNone,
 		AcceptedLosses: strings.Fields(consent),
 		DrainPatience:  drainPatience,
+		FollowsSource:  restore.IsFollowing(rc.Status.Restore) || seen.Restore.WasFollowing,
 		Image:          seen.Image,
 		MemoryLimit:    seen.MemoryLimit,
 	}
@@ -38,9 +40,9 @@ func goalOf(rc *v1.RedisCluster, current *agentapi.Settings, seen Observation, d
 }
 
 // runningJob names what needs the cluster to stay as it is, or returns "".
-func runningJob(queue plan.BackupQueue, restoreRuns bool) string {
+func runningJob(rc *v1.RedisCluster, queue plan.BackupQueue, restoreRuns bool) string {
 	switch {
-	case restoreRuns:
+	case restoreRuns && !restore.IsFollowing(rc.Status.Restore):
 		return "the restore"
 	case queue.Running != "":
 		return "backup " + queue.Running

@@ -27,7 +27,8 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 	current := seen.Settings.Stored.Value
 	awaitsData := restore.AwaitsData(rc, seen.Restore, current)
 	if mayWrite {
-		d.Setup, waits = decideSetup(rc, seen, history, options, awaitsData)
+		restoring := awaitsData || restore.AwaitsOpening(rc.Status.Restore, seen.Nodes.Now)
+		d.Setup, waits = decideSetup(rc, seen, history, options, restoring)
 		d.addProblem(d.Setup.Secrets.Problems...)
 		d.addProblem(seen.TemplateErr)
 		d.StepsFirst = history.SetupIsBlocked
@@ -39,23 +40,26 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 
 	queue := plan.QueueOf(seen.Objects.Backups, rc.Status.Backup)
 	d.Goal = goalOf(rc, current, seen, options.DrainPatience)
-	d.Goal.RunningJob = runningJob(queue, awaitsData && seen.Restore.Job != nil)
+	d.Goal.RunningJob = runningJob(rc, queue, awaitsData && seen.Restore.Job != nil)
 	d.Nodes = plan.Next(d.Goal, withFormation(seen.Nodes, d.FormedAt))
 
-	d.Restore.Status = rc.Status.Restore
+	restoreInput := restore.Input{
+		Observation:    seen.Restore,
+		Cluster:        rc,
+		AwaitsData:     awaitsData,
+		HasKeys:        d.Nodes.View.Keys() > 0,
+		IsReady:        len(d.Nodes.Findings) == 0 && len(d.Problems) == 0,
+		Now:            seen.Nodes.Now,
+		AcceptedLosses: d.Goal.AcceptedLosses,
+	}
+	d.RestoreStanding = restore.Standing(rc, seen.Restore, seen.Nodes.Now)
+	d.Restore.Status = d.RestoreStanding
 	if d.Proceed {
 		d.Upkeep = decideUpkeep(rc, seen.Objects, d.Setup.Secrets, d.Goal, d.Nodes.Summary)
-		d.Restore = restore.Decide(restore.Input{
-			Observation: seen.Restore,
-			Cluster:     rc,
-			AwaitsData:  awaitsData,
-			HasKeys:     d.Nodes.View.Keys() > 0,
-			IsReady:     len(d.Nodes.Findings) == 0 && len(d.Problems) == 0,
-			Now:         seen.Nodes.Now,
-		})
+		d.Restore = restore.Decide(restoreInput)
 	}
 
-	settingsRefuseClients := current != nil && current.Restoring
+	settingsRefuseClients := current != nil && current.Restoring && !current.Following
 	activity := plan.Activity{
 		StepsKeepFailing: history.StepsKeepFailing,
 		Settled:          d.Nodes.SlotsAreStable && current != nil && !settingsRefuseClients,
@@ -65,8 +69,8 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 	}
 	d.Backup = queue.Turn(activity)
 
-	refusesClients := awaitsData || settingsRefuseClients
-	restoring := restore.Findings(d.Restore.Status, rc.Generation, refusesClients, seen.Restore.Job != nil)
+	allowsReads := current != nil && current.Following
+	restoring := restore.Findings(restoreInput, d.Restore.Status, (awaitsData && !allowsReads) || settingsRefuseClients)
 	d.Findings = slices.Concat(comeback.wait, d.Nodes.Findings, waits, d.Restore.Waits, restoring)
 	return d
 }
@@ -77,6 +81,6 @@ func DecideNodes(rc *v1.RedisCluster, seen Observation) (plan.Goal, plan.Plan) {
 	stored := seen.Settings.Stored.Value
 	restoreRuns := seen.Restore.Job != nil && restore.AwaitsData(rc, seen.Restore, stored)
 	goal := goalOf(rc, stored, seen, 0)
-	goal.RunningJob = runningJob(plan.QueueOf(seen.Objects.Backups, rc.Status.Backup), restoreRuns)
+	goal.RunningJob = runningJob(rc, plan.QueueOf(seen.Objects.Backups, rc.Status.Backup), restoreRuns)
 	return goal, plan.Next(goal, withFormation(seen.Nodes, rc.Status.FormedAt))
 }

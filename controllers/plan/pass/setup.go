@@ -8,6 +8,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/plan/restore"
 	"github.com/slotkeeper/slotkeeper/controllers/plan/settings"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
@@ -38,6 +39,7 @@ func decideSetup(
 		Cluster:        rc,
 		Applied:        applied,
 		Restoring:      restoring,
+		Following:      restoring && (restore.AllowsReads(rc.Status.Restore) || (stored != nil && stored.Following)),
 		HasRedis6:      plan.MayHaveRedis6(seen.Nodes.Shards, stored != nil && stored.HasRedis6),
 		ClusterDomain:  options.ClusterDomain,
 		ArbiterService: options.ArbiterService,

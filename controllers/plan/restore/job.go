@@ -79,10 +79,10 @@ func awaitSource(in Input) Decision {
 	return d
 }
 
-// followJob takes up the result of the Job, once it has one.
-func followJob(in Input) Decision {
+// awaitJob takes up the result of the Job, once it has one.
+func awaitJob(in Input) Decision {
 	d := Decision{Status: loading(in.Cluster)}
-	isForThisSpec := in.Job.Annotations[resources.AnnotationRevision] == resources.Digest(in.Cluster.Spec.Restore)
+	isForThisSpec := resources.IsJobFor(in.Job, in.Cluster.Spec.Restore, false)
 	result := in.JobState.Result
 	switch {
 	case in.Job.DeletionTimestamp != nil || !isForThisSpec:

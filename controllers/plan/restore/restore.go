@@ -26,20 +26,27 @@ type Observation struct {
 	Job      *batchv1.Job
 	JobState plan.JobState
 	JobErr   error
+	// Report is from a worker that follows a source. It is nil if none has answered, and ReportErr may say why.
+	Report    *workerapi.Report
+	ReportErr error
 	// Source is the RedisBackup that the spec names. It is nil if there is none, or if that could not be read.
 	Source    *v1.RedisBackup
 	SourceErr error
 	// ClaimsAreMarked is whether a PersistentVolumeClaim has resources.AnnotationRestoring.
 	ClaimsAreMarked bool
+	// WasFollowing is whether the data is that of a cluster which follows a server, whatever the status has kept of it.
+	WasFollowing bool
+	// Orphan is the Job of an earlier resource of the same name, or nil.
+	Orphan *batchv1.Job
 }
 
 // HasEnded reports whether a cluster has been filled, or was found to need no filling.
 func HasEnded(status *v1.RestoreStatus) bool {
-	return status != nil && status.State != v1.RestoreLoading
+	return status != nil && status.State != v1.RestoreLoading && status.State != v1.RestoreFollowing
 }
 
 func hasBegun(rc *v1.RedisCluster, seen Observation) bool {
-	return rc.Status.Restore != nil || seen.Job != nil || seen.ClaimsAreMarked
+	return rc.Status.Restore != nil || seen.Job != nil || seen.ClaimsAreMarked || seen.WasFollowing
 }
 
 // AwaitsData reports whether clients have to be refused. Stored is nil for a cluster that has no settings yet.
@@ -60,18 +67,28 @@ type Input struct {
 	// HasKeys is whether any node holds a key, and IsReady whether all else about the cluster matches its spec.
 	HasKeys, IsReady bool
 	Now              time.Time
+	// AcceptedLosses are the consents that the user has given.
+	AcceptedLosses []string
 }
 
-// Decision is the next step of a restore. At most one of its three actions is set.
+// Decision is the next step of a restore. At most one of its actions is set.
 type Decision struct {
 	// Start marks the claims, and then creates a Job for the task.
 	Start *workerapi.Task
 	// RemoveJob deletes the Job.
 	RemoveJob bool
+	// LeavesPod is whether it does so without waiting for the Job's pod, whose Node is lost.
+	LeavesPod bool
+	// RemoveOrphan deletes the Orphan.
+	RemoveOrphan bool
 	// UnmarkClaims records that the volumes hold all the data.
 	UnmarkClaims bool
+	// Instruct is for the worker that follows a source.
+	Instruct *workerapi.Instruction
+	// Open lets clients write to a cluster that has cut over.
+	Open bool
 
-	// Status and Events hold unless Start or UnmarkClaims fails.
+	// Status and Events hold unless an action other than RemoveJob fails.
 	Status *v1.RestoreStatus
 	Events []plan.Event
 
@@ -87,17 +104,23 @@ func Decide(in Input) Decision {
 	isWanted := rc.Spec.Restore != nil
 	mayHaveOwnData := in.HasKeys || !in.AwaitsData
 	switch {
+	case in.Orphan != nil && in.Orphan.DeletionTimestamp == nil:
+		return Decision{Status: status, RemoveOrphan: true}
 	case isWanted && !hasBegun(rc, in.Observation) && mayHaveOwnData:
 		return Decision{
 			Status: &v1.RestoreStatus{State: v1.RestoreSkipped},
 			Events: []plan.Event{{Reason: Restoring, Message: "nothing is restored: the cluster has data of its own"}},
 		}
+	case CutOverOf(status) != nil:
+		return leavingLostPod(in, afterCutOver(in))
 	case !in.AwaitsData:
 		return Decision{Status: status, RemoveJob: in.Job != nil}
+	case IsFollowing(status) || in.WasFollowing || (isWanted && rc.Spec.Restore.Follow):
+		return leavingLostPod(in, followSource(in))
 	case !isWanted:
 		return Decision{Status: status, Problem: plan.Refuse(plan.InvalidSpec, errAbandoned)}
 	case in.Job != nil:
-		return followJob(in)
+		return awaitJob(in)
 	case !in.IsReady || isTooSoonToRetry(rc, in.Now):
 		return Decision{Status: status}
 	default:
@@ -108,15 +131,21 @@ func Decide(in Input) Decision {
 var errAbandoned = errors.New("a restore has begun and not ended, so the data is incomplete: delete this resource, " +
 	"and either create it again with spec.restore or delete its PVCs too")
 
-// Findings keep a cluster from being Ready until its clients are let in.
-func Findings(status *v1.RestoreStatus, generation int64, refusesClients, hasJob bool) []plan.Finding {
-	if failure := lastFailure(status, generation); failure != nil {
+const refusesClientsMessage = "clients are refused until all the data is in"
+
+// Findings keep a cluster from being Ready until its clients are let in. Status is the one after the decision.
+func Findings(in Input, status *v1.RestoreStatus, refusesClients bool) []plan.Finding {
+	if followOf(status) != nil {
+		if findings := followFindings(in.Cluster, status, in.Observation, in.Now); findings != nil {
+			return findings
+		}
+	} else if failure := lastFailure(status, in.Cluster.Generation); failure != nil {
 		message := "the restore failed, and will be tried again: " + failure.Message
 		return []plan.Finding{{Reason: plan.Reason(failure.Reason), Message: message, Fault: true}}
 	}
 	if refusesClients {
-		const message = "clients are refused until all the data is in"
-		return []plan.Finding{{Reason: Restoring, Message: message, NeverStalls: hasJob}} // a Job has bounds of its own
+		hasJob := in.Job != nil // a Job has bounds of its own
+		return []plan.Finding{{Reason: Restoring, Message: refusesClientsMessage, NeverStalls: hasJob}}
 	}
 	return nil
 }

@@ -52,6 +52,8 @@ type Input struct {
 	Exposed []string
 	// Restoring is whether clients have to be refused until a restore has ended.
 	Restoring bool
+	// Following is whether they may read meanwhile.
+	Following bool
 	// HasRedis6 is whether any node may run Redis 6.2.
 	HasRedis6 bool
 	// ClusterDomain ends the full name of every Service.
@@ -113,7 +115,9 @@ func Decide(in Input) Decision {
 
 	next.HasRedis6 = in.HasRedis6
 	next.Restoring = in.Restoring
-	if next.Restoring { // a replica that falls behind must not fail the restore, which waits for them all at its end
+	next.Following = in.Following
+	// A replica that falls behind must not fail the restore, which waits for them all at its end.
+	if next.Restoring && !next.Following {
 		next.Config = next.Config.WithoutMinReplicas()
 	}
 

@@ -104,7 +104,7 @@ func (c *session) instances(members []Member, describe func(Member) []field) rep
 
 // failOver answers once the handover is done, which takes milliseconds.
 func (c *session) failOver(ctx context.Context, seen view) reply {
-	if c.settings.Restoring {
+	if c.settings.Restoring && !c.settings.Following {
 		return failure("ERR the cluster is being restored")
 	}
 	if !slices.ContainsFunc(seen.replicas(), seen.isLinked) {
