@@ -55,6 +55,7 @@ func newRoot() *cobra.Command {
 	)
 	root.AddCommand(statusCommand(), checkCommand(), planCommand(), callCommand())
 	root.AddCommand(promoteCommand(), restartCommand(), backupCommand(), pauseCommand(), resumeCommand())
+	root.AddCommand(compareCommand(), cutOverCommand())
 	root.AddCommand(acceptLossCommand(), declareStoppedCommand(), abandonCommand())
 	root.AddCommand(manifestsCommand(), versionCommand(), operatorCommand(), agentCommand(), workerCommand())
 	return root

@@ -60,7 +60,7 @@ func (v *preview) compareSpecs(live, wanted v1.RedisClusterSpec) {
 	}
 	slices.Sort(v.Changes)
 	if !same(live.Restore, wanted.Restore) {
-		v.Notes = append(v.Notes, "restore changes, which matters only to a cluster that has not been filled yet")
+		v.Notes = append(v.Notes, "restore changes, which matters only until the cluster first takes writes")
 	}
 }
 

@@ -46,6 +46,9 @@ func (c Console) screen(s status) string {
 	if s.Backup != "" {
 		fmt.Fprintf(&out, "backup %s is being taken\n", s.Backup)
 	}
+	if s.Follow != nil {
+		out.WriteString(followLines(*s.Follow))
+	}
 	if !s.isStandalone {
 		fmt.Fprintf(&out, "\n    0 [%s] %d\n", c.slotMap(s), redisadmin.SlotCount-1)
 	}

@@ -17,10 +17,11 @@ import (
 // status is a cluster on one screen.
 type status struct {
 	Name string `json:"name"`
-	// State, Message and Backup come from the operator's status. The rest is what the nodes say now.
+	// State, Message, Backup and Follow come from the operator's status. The rest is what the nodes say now.
 	State    string             `json:"state"`
 	Message  string             `json:"message"`
 	Backup   string             `json:"backup,omitempty"`
+	Follow   *v1.FollowStatus   `json:"follow,omitempty"`
 	Progress *progress          `json:"progress,omitempty"`
 	Engines  []string           `json:"engines"`
 	Served   redisadmin.SlotSet `json:"slotsServed"`
@@ -105,6 +106,9 @@ func summarize(rc *v1.RedisCluster, look inspection, wasRolling bool) status {
 	if ready != nil && ready.ObservedGeneration == rc.Generation {
 		s.State = rc.Status.State
 		s.Message = ready.Message
+	}
+	if restore := rc.Status.Restore; restore != nil && restore.State == v1.RestoreFollowing {
+		s.Follow = restore.Follow
 	}
 	for _, shard := range look.Next.Shards {
 		s.Shards = append(s.Shards, describeShard(shard))
