@@ -1,5 +1,5 @@
-# A cluster that starts from a snapshot of another Redis, standalone or cluster. Stop its writers first,
-# and put its password in the Secret old-redis.
+# A cluster that copies another Redis, standalone or cluster, and keeps up with its writes. Put its password in the
+# Secret old-redis. When the state is Following, run: kubectl slotkeeper cut-over moved-in
 apiVersion: slotkeeper.dev/v1
 kind: RedisCluster
 metadata:
@@ -12,3 +12,4 @@ spec:
     server:
       address: old.example.com:6379
       passwordSecret: {name: old-redis}
+    follow: true

@@ -39,6 +39,7 @@ func TestAPIServerRejectsBadSpecs(t *testing.T) {
 		"expose: {type: Ingress}": `"NodePort", "LoadBalancer"`,
 		"restore: {}":             "set one of backupName, storage and server",
 		"restore: {storage: {volumeClaim: {claimName: a}}}":                   "storage and path go together",
+		"restore: {backupName: a, follow: true}":                              "follow needs server",
 		"restore: {storage: {}, path: a}":                                     "either volumeClaim or s3",
 		"restore: {storage: {s3: {bucket: abc, endpoint: s3.test}}, path: a}": "write a URL",
 		"restore: {storage: {s3: {bucket: abc}}, path: ../a}":                 "no '..'",

@@ -73,6 +73,16 @@ tests:
       exp_annotations: {summary: "The last good backup of shop/cache is over 26 hours old."}
 - interval: 1m
   input_series:
+  - {series: 'slotkeeper_follow_lag_seconds{namespace="shop",redis_cluster="cache"}', values: '0 90 0 0 60+60x30'}
+  alert_rule_test:
+  - {alertname: RedisStandbyLagging, eval_time: 7m}
+  - alertname: RedisStandbyLagging
+    eval_time: 20m
+    exp_alerts:
+    - exp_labels: {namespace: shop, redis_cluster: cache, severity: warning}
+      exp_annotations: {summary: "shop/cache is over 30 seconds behind the server that it follows."}
+- interval: 1m
+  input_series:
   - {series: 'slotkeeper_certificate_expiry_timestamp_seconds{namespace="shop",redis_cluster="cache"}', values: '1210200x40'}
   alert_rule_test:
   - {alertname: RedisCertificateExpiring, eval_time: 9m}
