@@ -59,7 +59,8 @@ func (d *decision) startOver(s *v1.RedisBackupSchedule, pending *v1.RedisBackup)
 
 func firstUnderWay(backups []*v1.RedisBackup) *v1.RedisBackup {
 	for _, b := range backups {
-		if !b.HasEnded() && !resources.HasLostStatus(b) {
+		// One that is ending is marked as stored a moment before its status says so.
+		if b.Status.State == v1.BackupRunning || (!b.HasEnded() && !resources.HasLostStatus(b)) {
 			return b
 		}
 	}

@@ -128,3 +128,16 @@ func TestScheduleSaysWhyItCannotCreateABackup(t *testing.T) {
 		t.Errorf("the conditions are %+v", got)
 	}
 }
+
+func TestRunIsUnderWayUntilItsStatusSaysOtherwise(t *testing.T) {
+	b := resources.ScheduledBackup(hourly(hour(0)), hour(1))
+	b.Status = v1.RedisBackupStatus{State: v1.BackupRunning, Path: "somewhere"}
+	resources.MarkStored(b)
+	if firstUnderWay([]*v1.RedisBackup{b}) == nil {
+		t.Error("a run that has yet to be recorded as ended lets the next begin")
+	}
+	b.Status = v1.RedisBackupStatus{}
+	if firstUnderWay([]*v1.RedisBackup{b}) != nil {
+		t.Error("a backup that has come back without its status holds the schedule up")
+	}
+}
