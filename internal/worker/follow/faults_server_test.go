@@ -306,7 +306,7 @@ func TestOnServerTargetWithLittleRoomIsCopiedAgainInParts(t *testing.T) {
 	t.Parallel()
 	ctx := t.Context()
 	source, target := startSource(t), formedCluster(t, 1, 0)
-	must(t, witness.Fill(ctx, source, 20_000, 10))
+	must(t, witness.Fill(ctx, source, 10_000, 10))
 	w := workerFor(t, target, source.Addr)
 	r := run(t, w.NewFollower())
 	r.awaitSynced()
@@ -314,10 +314,10 @@ func TestOnServerTargetWithLittleRoomIsCopiedAgainInParts(t *testing.T) {
 
 	node := target.Shards[0][0]
 	used := redisadmin.ParseFields(node.Must("INFO", "memory")).Int("used_memory")
-	node.Must("CONFIG", "SET", "maxmemory", used+3<<20)
+	node.Must("CONFIG", "SET", "maxmemory", used+1_800_000)
 	source.Must("SET", "large", strings.Repeat("x", 2<<20)) // more than the backlog holds
 	source.Must("SET", "large", "no more")
-	must(t, witness.Fill(ctx, source, 20_000, 11))
+	must(t, witness.Fill(ctx, source, 10_000, 11))
 	if report := run(t, w.NewFollower()).wantSame(source.Client, target.Client()); report.LastRecopy == nil {
 		t.Error("the report does not say that slots were copied again")
 	}

@@ -8,6 +8,7 @@ package follow
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
@@ -44,9 +45,10 @@ type Target interface {
 
 // Follower follows a source until the cut-over, and then keeps it from taking writes.
 type Follower struct {
-	source Source
-	target Target
-	board  board
+	source    Source
+	target    Target
+	board     board
+	startedAt time.Time
 	// session is the one that runs, or else the last. It is nil until the target has been read.
 	session atomic.Pointer[session]
 	// hasCutOver is closed once the board has a CutOver.
@@ -61,7 +63,7 @@ type Follower struct {
 
 // New returns a Follower. If the cluster has cut over already, past says how.
 func New(source Source, target Target, past *v1.CutOver) *Follower {
-	f := &Follower{source: source, target: target, hasCutOver: make(chan struct{})}
+	f := &Follower{source: source, target: target, startedAt: time.Now(), hasCutOver: make(chan struct{})}
 	if past != nil {
 		f.finish(*past)
 	}
@@ -94,8 +96,8 @@ func (f *Follower) Run(ctx context.Context) {
 	f.guard(ctx)
 }
 
-// yield waits while another worker writes to the target. This one may be on a Node that Kubernetes has given up, and
-// it cannot know, so it waits only for a while.
+// yield waits while a later worker writes to the target: this one may be on a Node that Kubernetes has given up. Their
+// clocks may differ, so it waits only for a while.
 func (f *Follower) yield(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -106,10 +108,12 @@ func (f *Follower) yield(ctx context.Context) {
 	defer probe.close()
 	before := "unread"
 	_ = wait.Until(ctx, 3*markInterval/2, func() (bool, error) { // the next session says what is wrong
-		record, err := probe.readRecord(ctx)
-		isQuiet := record == before
-		before = record
-		return isQuiet, err
+		text, err := probe.readRecord(ctx)
+		var stored record
+		isOfEarlierWorker := json.Unmarshal([]byte(text), &stored) == nil && stored.StartedAt.Before(f.startedAt)
+		isQuiet := text == before
+		before = text
+		return isQuiet || isOfEarlierWorker, err
 	})
 }
 

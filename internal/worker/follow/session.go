@@ -61,7 +61,7 @@ func (f *Follower) runSession(ctx context.Context) error {
 	}()
 	for i, primary := range primaries {
 		next := &sink{
-			target: f.target, isStandalone: s.databases.IsStandalone, board: &f.board,
+			target: f.target, isStandalone: s.databases.IsStandalone, board: &f.board, startedAt: f.startedAt,
 			replayBytes: max(replayBytes/len(primaries), batchBytes),
 		}
 		s.sinks = append(s.sinks, next)

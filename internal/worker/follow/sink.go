@@ -28,6 +28,8 @@ type record struct {
 	// Turn is random, so that no two records are equal.
 	Turn  string `json:"turn"`
 	Marks marks  `json:"marks"`
+	// StartedAt is when the worker that wrote it began.
+	StartedAt time.Time `json:"startedAt"`
 }
 
 // sink writes to one shard of the target, whichever of its nodes is the primary.
@@ -37,6 +39,7 @@ type sink struct {
 	target              Target
 	isStandalone        bool
 	board               *board
+	startedAt           time.Time
 	// replayBytes is how much is kept for a primary that takes over without the last writes.
 	replayBytes int
 
@@ -139,7 +142,8 @@ func (s *sink) write(ctx context.Context, ops []op, edit func(marks) marks) erro
 	if s.isStandalone {
 		ops = mergeSets(ops)
 	}
-	encoded, _ := json.Marshal(record{Turn: rand.Text(), Marks: s.marks}) // plain data always encodes
+	// Plain data always encodes.
+	encoded, _ := json.Marshal(record{Turn: rand.Text(), Marks: s.marks, StartedAt: s.startedAt})
 	next := newBatch(s.recordKey, s.staleKey, s.record, string(encoded), ops)
 	s.record = next.after
 	for s.hasArrived && len(s.recent) > 0 && s.recentBytes+next.bytes > s.replayBytes {
