@@ -94,8 +94,9 @@ func TestOldestStandaloneOverIPv6(t *testing.T) {
 	loads := []*load{c.startLoad(), c.startWriterWith(c.failoverClient())}
 	c.edit("paused: true")
 	c.awaitState("Paused")
+	primary := c.primary(0) // the status lists no shard that lacks its StatefulSet
 	c.kubectl("delete", "statefulsets", "--all", "--cascade=orphan")
-	c.deletePods([]string{c.primary(0)})
+	c.deletePods([]string{primary})
 	must(t, c.checkLeadsTo("cache", "master"))
 	c.edit("paused: false")
 	c.awaitRecovery()
