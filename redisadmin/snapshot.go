@@ -129,12 +129,16 @@ func replconfCommands(n *Node, syncAtOnce bool) []resp.Command {
 	if syncAtOnce || n.ID == outsider {
 		commands = append(commands, resp.Command{"REPLCONF", "capa", "eof"})
 	}
-	// Unless it is given a version, Valkey sends an old RDB format, which cannot hold every key.
-	if e := n.Info.Engine; e.Product == Valkey {
-		version := fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch)
-		commands = append(commands, resp.Command{"REPLCONF", "version", version})
+	return append(commands, n.Info.Engine.AskForOwnFormat()...)
+}
+
+// AskForOwnFormat returns what to send before PSYNC, so that the snapshot comes in the engine's own RDB format. Unless
+// it is given a version, Valkey sends an old one, which cannot hold every key.
+func (e Engine) AskForOwnFormat() []resp.Command {
+	if e.Product != Valkey {
+		return nil
 	}
-	return commands
+	return []resp.Command{{"REPLCONF", "version", fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch)}}
 }
 
 // pauseWrites pauses the primary's writes, and checks that it has not changed since the caller observed it.

@@ -12,7 +12,6 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
-	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/agentclient"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/internal/words"
@@ -28,11 +27,7 @@ func (p *Plugin) Compare(ctx context.Context, name string, repair bool) error {
 	if err := checkFollows(rc); err != nil {
 		return err
 	}
-	secret, err := p.getCredentials(ctx, rc.Namespace, resources.NodesName(name))
-	if err != nil {
-		return err
-	}
-	settings, err := agentapi.ParseSettings(secret.Data[agentapi.SettingsFile])
+	settings, err := p.getSettings(ctx, rc)
 	if err != nil {
 		return err
 	}

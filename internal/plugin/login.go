@@ -19,7 +19,7 @@ import (
 // defaultUserLogin returns what is needed to connect as the default user: the password, the certificates, and a
 // dialer that goes through the port-forwards.
 func (p *Plugin) defaultUserLogin(ctx context.Context, rc *v1.RedisCluster, pods []corev1.Pod) (resp.Options, error) {
-	nodes, err := p.getCredentials(ctx, rc.Namespace, resources.NodesName(rc.Name))
+	settings, err := p.getSettings(ctx, rc)
 	if err != nil {
 		return resp.Options{}, err
 	}
@@ -28,15 +28,23 @@ func (p *Plugin) defaultUserLogin(ctx context.Context, rc *v1.RedisCluster, pods
 	if err != nil {
 		return resp.Options{}, err
 	}
-	settings, err := agentapi.ParseSettings(nodes.Data[agentapi.SettingsFile])
-	if err != nil {
-		return resp.Options{}, fmt.Errorf("find the credentials in Secret %s: %w", nodes.Name, err)
-	}
 	options := login.Options(settings, "", agentapi.SecretText(auth.Data[passwordAt.Key]))
 	options.Dial = func(ctx context.Context, address string) (net.Conn, error) {
 		return p.tunnels.dial(ctx, agentapi.RedisAddr(podIPOf(address, settings, pods)))
 	}
 	return options, nil
+}
+
+func (p *Plugin) getSettings(ctx context.Context, rc *v1.RedisCluster) (agentapi.Settings, error) {
+	nodes, err := p.getCredentials(ctx, rc.Namespace, resources.NodesName(rc.Name))
+	if err != nil {
+		return agentapi.Settings{}, err
+	}
+	settings, err := agentapi.ParseSettings(nodes.Data[agentapi.SettingsFile])
+	if err != nil {
+		return agentapi.Settings{}, fmt.Errorf("find the credentials in Secret %s: %w", nodes.Name, err)
+	}
+	return settings, nil
 }
 
 func (p *Plugin) getCredentials(ctx context.Context, namespace, secretName string) (*corev1.Secret, error) {

@@ -1,7 +1,6 @@
 package worker
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -20,11 +19,7 @@ type outsideServer struct{ worker *Worker }
 // options says how to log in. It reads the Secrets each time, since they may have been edited.
 func (s outsideServer) options() (resp.Options, error) {
 	server := s.worker.Server
-	options := resp.Options{
-		Username: server.Username,
-		Password: s.worker.secret(workerapi.PasswordFile),
-		Limits:   resp.Limits{MaxLength: math.MaxInt}, // DUMP gives a whole key as one string
-	}
+	options := resp.Options{Username: server.Username, Password: s.worker.secret(workerapi.PasswordFile)}
 	if server.TLS == nil {
 		return options, nil
 	}
@@ -41,6 +36,7 @@ func (s outsideServer) Dial(ctx context.Context, address string) (*resp.Conn, er
 	if err != nil {
 		return nil, err
 	}
+	options.Limits.MaxLength = math.MaxInt // DUMP gives a whole key as one string
 	return resp.Dial(ctx, address, options)
 }
 
@@ -54,12 +50,10 @@ func (s outsideServer) Locate(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	own := s.worker.secret(workerapi.SentinelPasswordFile)
-	if own != "" {
-		options.Username = ""
-	}
 	withLogin := options
-	withLogin.Password = cmp.Or(own, options.Password)
+	if own := s.worker.secret(workerapi.SentinelPasswordFile); own != "" {
+		withLogin.Username, withLogin.Password = "", own
+	}
 	options.Username, options.Password = "", ""
 	// A Sentinel that has no password refuses a login.
 	address, err := askSentinel(ctx, server.Address, server.Sentinel.MasterName, options)

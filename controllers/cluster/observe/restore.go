@@ -33,7 +33,7 @@ func readRestore(
 	}
 	status := rc.Status.Restore
 	isUnderWay := rc.Spec.Restore != nil && !rc.Spec.Paused && !restore.HasEnded(status)
-	if job != nil && (isUnderWay || hasFollowed(rc)) {
+	if job != nil && (isUnderWay || restore.HasFollowed(status)) {
 		seen.JobState, seen.JobErr = reader.JobState(ctx, job)
 	} else if isUnderWay && rc.Spec.Restore.BackupName != "" {
 		key := client.ObjectKey{Namespace: rc.Namespace, Name: rc.Spec.Restore.BackupName}
@@ -42,15 +42,11 @@ func readRestore(
 	return seen, err
 }
 
-func hasFollowed(rc *v1.RedisCluster) bool {
-	return rc.Status.Restore != nil && rc.Status.Restore.Follow != nil
-}
-
 // askWorker adds the report of a worker that follows a source.
 func (o *Observer) askWorker(
 	ctx context.Context, rc *v1.RedisCluster, stored *agentapi.Settings, seen *restore.Observation,
 ) {
-	if !hasFollowed(rc) || seen.JobState.PodIP == "" || stored == nil {
+	if !restore.HasFollowed(rc.Status.Restore) || seen.JobState.PodIP == "" || stored == nil {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)

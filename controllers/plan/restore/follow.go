@@ -35,6 +35,9 @@ func followOf(status *v1.RestoreStatus) *v1.FollowStatus {
 	return status.Follow
 }
 
+// HasFollowed reports whether following has begun, even if the cluster has cut over since.
+func HasFollowed(status *v1.RestoreStatus) bool { return followOf(status) != nil }
+
 // CutOverOf returns nil unless the cluster has cut over.
 func CutOverOf(status *v1.RestoreStatus) *v1.CutOver {
 	if follow := followOf(status); follow != nil {

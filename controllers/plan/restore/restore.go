@@ -135,7 +135,7 @@ const refusesClientsMessage = "clients are refused until all the data is in"
 
 // Findings keep a cluster from being Ready until its clients are let in. Status is the one after the decision.
 func Findings(in Input, status *v1.RestoreStatus, refusesClients bool) []plan.Finding {
-	if followOf(status) != nil {
+	if HasFollowed(status) {
 		if findings := followFindings(in.Cluster, status, in.Observation, in.Now); findings != nil {
 			return findings
 		}

@@ -60,13 +60,9 @@ func introduce(ctx context.Context, link *resp.Conn, engine redisadmin.Engine) e
 		{"ROLE"}, {"TIME"}, {"COMMAND", "INFO", "SET"}, {"PTTL", anyKey}, {"SCAN", "0", "COUNT", "1"},
 	}
 	options := []resp.Command{{"REPLCONF", "capa", "eof", "capa", "psync2"}}
-	if engine.Product == redisadmin.Valkey { // or it sends an old RDB format, which cannot hold every key
-		version := fmt.Sprintf("%d.%d.%d", engine.Major, engine.Minor, engine.Patch)
-		options = append(options, resp.Command{"REPLCONF", "version", version})
-	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	replies, err := link.Pipeline(ctx, slices.Concat(needed, options)...)
+	replies, err := link.Pipeline(ctx, slices.Concat(needed, options, engine.AskForOwnFormat())...)
 	if err != nil {
 		return err
 	}
