@@ -13,11 +13,12 @@ import (
 // Conn is one connection to a server.
 type Conn struct {
 	address string
-	socket  net.Conn
-	reader  *Reader
-	writer  *bufio.Writer
-	onPush  func(Value)
-	closed  atomic.Bool
+	// stream is the socket, or TLS on top of it.
+	socket, stream net.Conn
+	reader         *Reader
+	writer         *bufio.Writer
+	onPush         func(Value)
+	closed         atomic.Bool
 	// allowance is the limit that AllowOnce has set for the next command or pipeline, or zero.
 	allowance int
 }

@@ -179,3 +179,22 @@ func TestPoolThatCannotDialWaitsForAConnectionThatIsLentOut(t *testing.T) {
 		}
 	})
 }
+
+func TestPoolKeepsOneIdleConnectionAndNoBuffers(t *testing.T) {
+	pool := NewPool("pipe", 2, faultyServer(func([]string) string { return "+OK\r\n" }))
+	defer pool.Close()
+	ping := func(*Conn) error {
+		_, err := pool.Do(t.Context(), "PING")
+		return err
+	}
+	if err := pool.With(t.Context(), ping); err != nil || len(pool.idle) != 2 {
+		t.Fatalf("%d connections are idle: %v", len(pool.idle), err)
+	}
+	pool.CloseSpare()
+	if len(pool.idle) != 1 || pool.idle[0].writer != nil || pool.idle[0].reader.in != nil {
+		t.Errorf("the idle connections are %+v", pool.idle)
+	}
+	if err := ping(nil); err != nil {
+		t.Error(err)
+	}
+}

@@ -48,6 +48,7 @@ func Dial(ctx context.Context, address string, options Options) (*Conn, error) {
 	c := &Conn{
 		address: address,
 		socket:  socket,
+		stream:  stream,
 		reader:  NewReader(stream, options.Limits),
 		writer:  bufio.NewWriterSize(stream, bufferSize),
 		onPush:  options.OnPush,

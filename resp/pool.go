@@ -3,6 +3,7 @@ package resp
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 )
@@ -77,6 +78,17 @@ func (p *Pool) Close() {
 	}
 	p.idle = nil
 	p.closed = true
+}
+
+// CloseSpare closes all idle connections but the one that was used last.
+func (p *Pool) CloseSpare() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	spare := max(len(p.idle)-1, 0)
+	for _, c := range p.idle[:spare] {
+		_ = c.Close()
+	}
+	p.idle = slices.Delete(p.idle, 0, spare)
 }
 
 // KeepAlive sends a PING on an idle connection, so that no idle timeout ends it, and reports whether the pool still has
@@ -157,6 +169,7 @@ func (p *Pool) popIdle() (c *Conn, err error) {
 		c = p.idle[last]
 		p.idle = p.idle[:last]
 		p.lent++
+		c.takeBuffers()
 	}
 	return c, nil
 }
@@ -173,6 +186,7 @@ func (p *Pool) giveBack(c *Conn) {
 		_ = c.Close()
 		return
 	}
+	c.releaseBuffers()
 	p.idle = append(p.idle, c)
 }
 
