@@ -89,6 +89,18 @@ func (a *Admin) Close() {
 	}
 }
 
+// CloseSpare closes the idle connections, except for one to each server.
+func (a *Admin) CloseSpare() {
+	a.poolsMu.Lock()
+	defer a.poolsMu.Unlock()
+	for _, pool := range a.pools {
+		pool.CloseSpare()
+	}
+	if a.Bus != nil {
+		a.Bus.Close()
+	}
+}
+
 // Disconnect closes the connections to an address. A later command for it opens a new one.
 func (a *Admin) Disconnect(addr string) {
 	a.poolsMu.Lock()
@@ -107,7 +119,7 @@ func (a *Admin) Pool(addr string) *resp.Pool {
 	a.poolsMu.Lock()
 	defer a.poolsMu.Unlock()
 	if a.pools[addr] == nil {
-		a.pools[addr] = resp.NewPool(addr, 2*maxParallelMoves, a.options)
+		a.pools[addr] = resp.NewPool(addr, maxParallelMoves+maxSlotsAtOnce, a.options)
 	}
 	return a.pools[addr]
 }

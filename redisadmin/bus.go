@@ -17,6 +17,7 @@ type Bus interface {
 	// Run does what a CLUSTER command would, for the server at an address. It also has two that Redis lacks, for the
 	// primary in a [Handover]: CLUSTER RESERVE ID, and CLUSTER STEP-DOWN ID EPOCH.
 	Run(ctx context.Context, addr string, command resp.Command) error
+	// Close closes the idle connections. A later call opens new ones.
 	Close()
 }
 
@@ -29,10 +30,6 @@ func (i Info) clusterEngine() Engine {
 		return Engine{}
 	}
 	return i.Engine
-}
-
-func (a *Admin) nodeConn(peer Peer, conn *resp.Conn) nodeConn {
-	return nodeConn{Peer: peer, conn: conn, bus: a.Bus}
 }
 
 // pipeline sends commands to the server or, if they are CLUSTER commands, to the Bus. Those get empty replies.
@@ -68,19 +65,6 @@ func tellOfTakeover(ctx context.Context, primary, successor nodeConn) error {
 		_, err = primary.do(ctx, "CLUSTER", "STEP-DOWN", string(node.ID), strconv.FormatUint(node.Self.Epoch, 10))
 	}
 	return err
-}
-
-// myID returns the ID of the node that answers.
-func (c nodeConn) myID(ctx context.Context) (NodeID, error) {
-	if c.bus == nil {
-		id, err := c.doText(ctx, "CLUSTER", "MYID")
-		return NodeID(id), err
-	}
-	node, err := c.readStandalone(ctx)
-	if err != nil {
-		return "", err
-	}
-	return node.ID, nil
 }
 
 // readStandalone is readState with a Bus. The server and the Bus are asked one after the other, so both are asked

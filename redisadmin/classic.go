@@ -37,6 +37,9 @@ func (m *mover) moveInBatches(ctx context.Context, deadline time.Time) error {
 		if err != nil {
 			return err
 		}
+		if started, err := m.moveLargeKeyAtomically(ctx, pages, deadline); started || err != nil {
+			return err
+		}
 		if err := m.moveBatch(ctx, batch, pages); err != nil {
 			return err
 		}
@@ -84,11 +87,12 @@ func (m *mover) trimBatch(ctx context.Context, batch SlotSet, pages []keyPage) (
 
 // moveBatch opens the slots, moves all their keys and closes them. The pages hold the first keys to move.
 func (m *mover) moveBatch(ctx context.Context, batch SlotSet, pages []keyPage) (err error) {
-	// The target is marked first, because a source that is migrating redirects clients to it.
-	if _, err := m.targetConn.doAll(ctx, perSlot(batch, "SETSLOT", "IMPORTING", string(m.Source.ID))...); err != nil {
-		return err
+	if m.waitsForReplicas() {
+		err = m.forEachSlot(ctx, batch, func(m *mover, slot SlotSet) error { return m.openSlots(ctx, slot) })
+	} else {
+		err = m.openSlots(ctx, batch)
 	}
-	if _, err := m.sourceConn.doAll(ctx, perSlot(batch, "SETSLOT", "MIGRATING", string(m.Target.ID))...); err != nil {
+	if err != nil {
 		return err
 	}
 	// A target takes a slot without any check, and the source then deletes the keys that it still has there. So the
@@ -105,6 +109,20 @@ func (m *mover) moveBatch(ctx context.Context, batch SlotSet, pages []keyPage) (
 			return m.closeSlots(ctx, batch)
 		}
 	}
+}
+
+// waitsForReplicas reports whether each SETSLOT of the move takes a round trip to a replica.
+func (m *mover) waitsForReplicas() bool {
+	return m.Source.Info.Engine.replicatesSetSlot() && len(m.Source.Replicas())+len(m.Target.Replicas()) > 0
+}
+
+// openSlots marks the target first, because a source that is migrating redirects clients to it.
+func (m *mover) openSlots(ctx context.Context, slots SlotSet) error {
+	if _, err := m.targetConn.doAll(ctx, perSlot(slots, "SETSLOT", "IMPORTING", string(m.Source.ID))...); err != nil {
+		return err
+	}
+	_, err := m.sourceConn.doAll(ctx, perSlot(slots, "SETSLOT", "MIGRATING", string(m.Target.ID))...)
+	return err
 }
 
 // closeSlots makes the target the owner of slots in which the source has no keys left.
@@ -132,18 +150,15 @@ func (m *mover) closeSlots(ctx context.Context, batch SlotSet) error {
 // closeSourceFirst closes slots in the order that is safe on Valkey 8 and later: the source releases a slot before the
 // target claims it. There a target does not announce its claim, so a replica of the source that was promoted just
 // after the claim would win the slot back, and the target would delete the keys. A release does reach the source's
-// replicas, before it takes effect. Between the two commands the nodes redirect clients back and forth, so the slots
-// are closed one at a time.
+// replicas, before it takes effect. Between the two commands the nodes redirect clients back and forth, so each slot's
+// claim follows its release at once.
 func (m *mover) closeSourceFirst(ctx context.Context, batch SlotSet) error {
-	for slot := range batch.All() {
-		if err := m.releaseOnSource(ctx, Slots(slot)); err != nil {
+	return m.forEachSlot(ctx, batch, func(m *mover, slot SlotSet) error {
+		if err := m.releaseOnSource(ctx, slot); err != nil {
 			return err
 		}
-		if err := m.claimOnTarget(ctx, Slots(slot)); err != nil {
-			return err
-		}
-	}
-	return nil
+		return m.claimOnTarget(ctx, slot)
+	})
 }
 
 // claimOnTarget makes the target take the slots.

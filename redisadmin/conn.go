@@ -186,3 +186,20 @@ func parseRecords(reply resp.Value) ([]Fields, error) {
 	}
 	return records, nil
 }
+
+func (a *Admin) nodeConn(peer Peer, conn *resp.Conn) nodeConn {
+	return nodeConn{Peer: peer, conn: conn, bus: a.Bus}
+}
+
+// myID returns the ID of the node that answers.
+func (c nodeConn) myID(ctx context.Context) (NodeID, error) {
+	if c.bus == nil {
+		id, err := c.doText(ctx, "CLUSTER", "MYID")
+		return NodeID(id), err
+	}
+	node, err := c.readStandalone(ctx)
+	if err != nil {
+		return "", err
+	}
+	return node.ID, nil
+}

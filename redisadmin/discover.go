@@ -123,14 +123,14 @@ func (a *Admin) observeInAnyMode(ctx context.Context, peer Peer) (node *Node, er
 		if infoErr != nil || info.Clustered {
 			return err
 		}
-		node = standaloneNode(peer, info)
+		node = outsiderNode(peer, info)
 		return nil
 	})
 	return node, err
 }
 
-// standaloneNode presents a server that is not in cluster mode as a primary that owns every slot.
-func standaloneNode(peer Peer, info Info) *Node {
+// outsiderNode presents an outsider as a primary that owns every slot.
+func outsiderNode(peer Peer, info Info) *Node {
 	peer.ID = outsider
 	self := Entry{ID: outsider, Flags: FlagPrimary, Slots: AllSlots()}
 	return &Node{Peer: peer, Table: Table{Self: self}, Info: info, Serving: true}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/slotkeeper/slotkeeper/resp"
 )
 
 // Product is Redis or Valkey.
@@ -35,9 +37,10 @@ func ParseEngine(product Product, version string) Engine {
 	return e
 }
 
-func (e Engine) String() string {
-	return fmt.Sprintf("%s-%d.%d.%d", e.Product, e.Major, e.Minor, e.Patch)
-}
+func (e Engine) String() string { return string(e.Product) + "-" + e.Version() }
+
+// Version returns the version alone, such as "8.0.2".
+func (e Engine) Version() string { return fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch) }
 
 // AtLeast reports whether the version is major.minor or later, whatever the product. Valkey's versions continue from
 // Redis 7.2, so a test for 7.2 or earlier means the same for both products.
@@ -59,7 +62,20 @@ func (e Engine) replicatesSetSlot() bool { return e.Product == Valkey && e.AtLea
 
 // replicatesTakeover reports whether CLUSTER FAILOVER TAKEOVER is sent on to replicas if it ends an atomic import. It
 // deletes the imported keys, and so counts as a write. A replica that receives it crashes.
-func (e Engine) replicatesTakeover() bool { return e.Product == Valkey && e.AtLeast(9, 0) }
+func (e Engine) replicatesTakeover() bool { return e.hasValkeyMigration() }
+
+// hasValkeyMigration reports whether the engine has atomic migration by CLUSTER MIGRATESLOTS.
+func (e Engine) hasValkeyMigration() bool { return e.Product == Valkey && e.AtLeast(9, 0) }
+
+// garblesThreadedExports reports whether, with io-threads, the source of an atomic migration can send clients' writes
+// in the middle of its snapshot, which fails the job.
+func (e Engine) garblesThreadedExports() bool {
+	return e.hasValkeyMigration() && (e.isBefore(9, 0, 6) || (e.AtLeast(9, 1) && e.isBefore(9, 1, 2)))
+}
+
+// strandsPipelines reports whether a client that pipelines its writes can be left without replies when an atomic
+// migration ends. It then times out, and may send writes again that have been carried out.
+func (e Engine) strandsPipelines() bool { return e.hasValkeyMigration() && e.isBefore(9, 1, 2) }
 
 // hasRedisMigration reports whether the engine has atomic migration by CLUSTER MIGRATION.
 func (e Engine) hasRedisMigration() bool { return e.Product == Redis && e.AtLeast(8, 4) }
@@ -110,4 +126,13 @@ func (e Engine) CheckBesideRedis6() error {
 
 func (e Engine) isBefore(major, minor, patch int) bool {
 	return slices.Compare([]int{e.Major, e.Minor, e.Patch}, []int{major, minor, patch}) < 0
+}
+
+// AskForOwnFormat returns what to send before PSYNC, so that the snapshot comes in the engine's own RDB format. Unless
+// it is given a version, Valkey sends an old one, which cannot hold every key.
+func (e Engine) AskForOwnFormat() []resp.Command {
+	if e.Product != Valkey {
+		return nil
+	}
+	return []resp.Command{{"REPLCONF", "version", e.Version()}}
 }

@@ -32,3 +32,14 @@ func TestVersionsThatAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestValkeyVersionsWhoseAtomicMigrationIsAvoided(t *testing.T) {
+	for version, want := range map[string]struct{ withThreads, always bool }{
+		"9.0.3": {true, true}, "9.0.6": {false, true}, "9.1.1": {true, true}, "9.1.2": {}, "9.2.0": {},
+	} {
+		e := ParseEngine(Valkey, version)
+		if e.garblesThreadedExports() != want.withThreads || e.strandsPipelines() != want.always {
+			t.Errorf("%s: with io-threads %t, always %t", e, e.garblesThreadedExports(), e.strandsPipelines())
+		}
+	}
+}

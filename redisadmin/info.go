@@ -26,10 +26,12 @@ type Info struct {
 	// Evicted is the number of keys that were evicted because of maxmemory.
 	Evicted int64
 	// Libraries is the number of function libraries.
-	Libraries   int64
-	Memory      Memory
-	Replication Replication
-	AOF         AOF
+	Libraries int64
+	// FreeConnections is how many more the server takes before it reaches maxclients.
+	FreeConnections int64
+	Memory          Memory
+	Replication     Replication
+	AOF             AOF
 	// Saving is whether an RDB snapshot is being written.
 	Saving bool
 	// SaveFailed is whether the last RDB snapshot failed.
@@ -137,6 +139,7 @@ func ParseInfo(text string) (Info, error) {
 			CountsBase: f.Int("aof_base_size") != 0,
 		},
 	}
+	info.FreeConnections = max(f.Int("maxclients")-f.Int("connected_clients")-f.Int("cluster_connections"), 0)
 	if microseconds := f.Int("server_time_usec"); microseconds != 0 {
 		info.Time = time.UnixMicro(microseconds)
 	}

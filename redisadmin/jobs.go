@@ -50,7 +50,7 @@ type dialect interface {
 // atomicDialect returns an engine's dialect, or nil if the engine has no atomic migration.
 func atomicDialect(e Engine) dialect {
 	switch {
-	case e.Product == Valkey && e.AtLeast(9, 0):
+	case e.hasValkeyMigration():
 		return valkeyDialect{}
 	case e.hasRedisMigration():
 		return redisDialect{}

@@ -23,6 +23,9 @@ func (b Bytes) String() string {
 // Usable returns how much of Max a slot migration may fill. The rest is left for the writes of clients.
 func (m Memory) Usable() int64 { return m.Max / 100 * 95 }
 
+// IsFull reports whether the node refuses writes because it has reached its maxmemory.
+func (m Memory) IsFull() bool { return m.Policy == "noeviction" && m.Max > 0 && m.Used > m.Max }
+
 // room returns how many more bytes may be migrated to the node. There is no limit for a node that has no maxmemory, or
 // that may evict any key.
 func (m Memory) room() int64 {
@@ -46,3 +49,5 @@ func (m Move) EstimatedKeys() int64 {
 }
 
 func (m Move) averageSlotBytes() int64 { return max(m.EstimatedBytes()/int64(m.Slots.Len()), 1) }
+
+func (m Move) averageSlotKeys() int64 { return max(m.EstimatedKeys()/int64(m.Slots.Len()), 1) }

@@ -123,14 +123,15 @@ var infos = []struct {
 		text: "redis_version:7.2.4\nvalkey_version:9.1.0-rc1\nrole:slave\nmaster_link_down_since_seconds:-1\n" +
 			"db0:keys=1,expires=0\ndb3:keys=2,expires=0\n" +
 			"used_memory:100\nmem_not_counted_for_evict:10\nused_memory_startup:30\nmaxmemory:200\n" +
-			"aof_enabled:1\naof_rewrite_scheduled:1\n",
+			"aof_enabled:1\naof_rewrite_scheduled:1\nmaxclients:30\nconnected_clients:4\ncluster_connections:6\n",
 		want: Info{
-			Engine:         Engine{Valkey, 9, 1, 0},
-			Keys:           3,
-			OtherDatabases: []string{"db3"},
-			Replication:    Replication{IsReplica: true},
-			Memory:         Memory{Used: 90, Data: 60, Max: 200},
-			AOF:            AOF{Enabled: true, Rewriting: true},
+			FreeConnections: 20,
+			Engine:          Engine{Valkey, 9, 1, 0},
+			Keys:            3,
+			OtherDatabases:  []string{"db3"},
+			Replication:     Replication{IsReplica: true},
+			Memory:          Memory{Used: 90, Data: 60, Max: 200},
+			AOF:             AOF{Enabled: true, Rewriting: true},
 		},
 	},
 }

@@ -30,7 +30,31 @@ func (v *View) Repair() Op {
 	if move, ok := v.moveLeftOnTarget(); ok {
 		return Resume{Move: move, Cluster: v.Nodes}
 	}
+	if share, ok := v.releasedButUnclaimed(); ok {
+		return Assign{Shares: []Share{share}, Cluster: v.Nodes}
+	}
 	return v.stabilizeOpenSlots()
+}
+
+// releasedButUnclaimed finds slots that a source has given up to a target which has not taken them. Clients go back and
+// forth between the two, so this does not wait for every node to answer, but only for those that do to agree.
+func (v *View) releasedButUnclaimed() (Share, bool) {
+	if v.Unsettled() != "" {
+		return Share{}, false
+	}
+	for _, target := range v.Nodes {
+		for _, id := range slices.Sorted(maps.Keys(target.Importing)) {
+			source := v.primaryOf(id)
+			if source == nil || !target.Self.IsPrimary() {
+				continue
+			}
+			released, _ := source.Find(target.ID)
+			if slots := target.Importing[id].Intersect(released.Slots).Intersect(v.Uncovered()); !slots.IsEmpty() {
+				return Share{Primary: target, Slots: slots}, true
+			}
+		}
+	}
+	return Share{}, false
 }
 
 // moveLeftOnSource finds an unfinished move by the MIGRATING marks of the slots' owner.

@@ -40,11 +40,7 @@ func (a *Admin) Snapshots(ctx context.Context, primaries []*Node) (snapshots []S
 		if !errors.Is(err, errPauseRanOut) {
 			break
 		}
-		// Wait, so that clients are served between two pauses.
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause + 200*time.Millisecond):
-		}
+		wait.For(ctx, pause+200*time.Millisecond) // so that clients are served between two pauses
 	}
 	return snapshots, err
 }
@@ -70,7 +66,7 @@ func (a *Admin) trySnapshots(ctx context.Context, primaries []*Node, pause time.
 		return nil, err
 	}
 	if primaries[0].ID == outsider {
-		// A standalone server is not paused: it may be too old for that, and has no other primary to agree with.
+		// Such a server is not paused: it may be too old for that, and has no other primary to agree with.
 		snapshot, err := conns[0].conn.RequestSnapshot(ctx)
 		return []Snapshot{{Snapshot: snapshot, Node: primaries[0]}}, err
 	}
@@ -130,15 +126,6 @@ func replconfCommands(n *Node, syncAtOnce bool) []resp.Command {
 		commands = append(commands, resp.Command{"REPLCONF", "capa", "eof"})
 	}
 	return append(commands, n.Info.Engine.AskForOwnFormat()...)
-}
-
-// AskForOwnFormat returns what to send before PSYNC, so that the snapshot comes in the engine's own RDB format. Unless
-// it is given a version, Valkey sends an old one, which cannot hold every key.
-func (e Engine) AskForOwnFormat() []resp.Command {
-	if e.Product != Valkey {
-		return nil
-	}
-	return []resp.Command{{"REPLCONF", "version", fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch)}}
 }
 
 // pauseWrites pauses the primary's writes, and checks that it has not changed since the caller observed it.

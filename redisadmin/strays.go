@@ -29,7 +29,7 @@ func (a *Admin) FindStrays(ctx context.Context, n *Node) (strays SlotSet, err er
 		// The slots are counted in pieces, so that the node serves its clients in between.
 		for rest := unowned; !rest.IsEmpty(); {
 			var piece SlotSet
-			piece, rest = rest.Split(2048)
+			piece, rest = rest.Split(1024)
 			counts, err := c.countKeys(ctx, piece)
 			if err != nil {
 				return err

@@ -82,6 +82,10 @@ func TestRepairGoesForward(t *testing.T) {
 		"finish moving slot 5 from a to c": {
 			"a myself,master - 1 0-16383 [5->-b]", "b myself,slave c 2", "c myself,master - 3",
 		},
+		"assign slot 5 to b": {
+			"a myself,master - 1 0-4 6-16383; b master - 2 5; silent slave b 2",
+			"b myself,master - 2 [5-<-a]; a master - 1 0-16383; silent slave b 2",
+		},
 		"close slot 5 on a": {"a myself,master - 1 0-16383 [5->-gone]"},
 		"close slot 6 on a": {"a myself,master - 1 0-16383", "b myself,slave a 1 [6->-c]"},
 		"<nil>":             {"b myself,master - 2 [5-<-a]; a master - 1 0-16383"},

@@ -13,7 +13,7 @@ import (
 
 // BenchmarkBackup copies three shards to a folder with each tool in turn, while a client writes continuously.
 func BenchmarkBackup(b *testing.B) {
-	c := filledCluster(b, million)
+	c := filledCluster(b, million, 0)
 	tools := map[string]func(){
 		"redis-cli": func() { runCLI(b, "--cluster", "backup", c.Shards[0][0].Addr, b.TempDir()) },
 		"slotkeeper": func() {
@@ -29,9 +29,7 @@ func BenchmarkBackup(b *testing.B) {
 		for name, run := range tools {
 			awaitQuietDisks(b, c)
 			writer := witness.StartWriter(b.Context(), c.Client(), 0)
-			if err := writer.AwaitWrites(b.Context()); err != nil {
-				b.Fatal(err)
-			}
+			must(b, writer.AwaitWrites(b.Context()))
 			began := time.Now()
 			run()
 			took := time.Since(began)

@@ -47,9 +47,7 @@ type load struct {
 // write sends SETs at a rate or, with zero, as fast as it can. It calls between after each pipeline.
 func (l load) write(b *testing.B, writes int, perSecond float64, between func()) {
 	conn, err := new(net.Dialer).DialContext(b.Context(), "tcp", l.source.Addr)
-	if err != nil {
-		b.Fatal(err)
-	}
+	must(b, err)
 	defer conn.Close()
 	replies := make([]byte, writesPerPipeline*len("+OK\r\n"))
 	began := time.Now()
@@ -60,9 +58,7 @@ func (l load) write(b *testing.B, writes int, perSecond float64, between func())
 		}
 		_, writeErr := conn.Write(l.pipelines[i%len(l.pipelines)])
 		_, readErr := io.ReadFull(conn, replies)
-		if err := errors.Join(writeErr, readErr); err != nil {
-			b.Fatal(err)
-		}
+		must(b, errors.Join(writeErr, readErr))
 		between()
 	}
 }
@@ -126,9 +122,7 @@ func measureFollowing(b *testing.B, l load, newFollower func(*testing.B, *server
 			}
 			return nil
 		})
-		if err != nil {
-			b.Fatal(err)
-		}
+		must(b, err)
 	}
 	awaitNoLag()
 	own := l.sustainedRate(b)

@@ -56,7 +56,10 @@ func runsRedis84(t *testing.T) bool {
 	return servers.Engine(t).Product == redisadmin.Redis && servers.Engine(t).AtLeast(8, 4)
 }
 
-func hasAtomicMigration(t *testing.T) bool { return runsValkey9(t) || runsRedis84(t) }
+// hasAtomicMigration reports false for Valkey 9.0, where it is used only for large keys.
+func hasAtomicMigration(t *testing.T) bool {
+	return (runsValkey9(t) && servers.Engine(t).AtLeast(9, 1)) || runsRedis84(t)
+}
 
 // holdJobs keeps atomic migrations from finishing, or lets them finish. While they are held, a fault strikes one in
 // flight, and no target can claim slots between the checks of failOver and its takeover.
