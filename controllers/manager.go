@@ -111,6 +111,7 @@ func newManager(config *rest.Config, options Options) (ctrl.Manager, error) {
 		Cache:                         caching,
 		LeaderElection:                options.LeaderElection,
 		LeaderElectionID:              "slotkeeper",
+		LeaderElectionNamespace:       options.Pod.Namespace,
 		LeaderElectionReleaseOnCancel: true,
 		HealthProbeBindAddress:        options.HealthAddress,
 		Metrics:                       metricsserver.Options{BindAddress: options.MetricsAddress},
@@ -135,7 +136,7 @@ func addReconcilers(ctx context.Context, manager ctrl.Manager, options Options, 
 		},
 	}
 	return errors.Join(
-		watchClusters(ctx, manager, clusters),
+		watchClusters(ctx, manager, clusters, options.Namespaces),
 		watchBackups(manager, backup.Reconciler{Client: c, Recorder: recorder, WorkerImage: options.AgentImage}),
 		watchSchedules(manager, schedule.Reconciler{Client: c}),
 	)

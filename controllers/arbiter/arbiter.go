@@ -38,7 +38,8 @@ type Arbiter struct {
 	// Live asks the API server.
 	Live client.Client
 
-	checkedAt atomic.Pointer[time.Time]
+	// checkedAt is the time of the last check that worked. Renewed is the same once a caller has begun the next.
+	checkedAt, renewed atomic.Pointer[time.Time]
 }
 
 // Serve answers until the context ends.
@@ -116,8 +117,8 @@ func (a *Arbiter) read(ctx context.Context, name client.ObjectKey, pod *corev1.P
 	if !request.IsCheck() {
 		return a.Live.Get(ctx, name, pod)
 	}
-	if at := a.checkedAt.Load(); at != nil && time.Since(*at) < trustCacheFor {
-		return a.Cache.Get(ctx, name, pod)
+	if a.mayTrustCache() {
+		return a.Cache.Get(ctx, name, pod, client.UnsafeDisableDeepCopy)
 	}
 	pod.Namespace, pod.Name = name.Namespace, name.Name
 	err := a.Live.Patch(ctx, pod, client.RawPatch(types.MergePatchType, []byte("{}")), client.DryRunAll)
@@ -125,4 +126,13 @@ func (a *Arbiter) read(ctx context.Context, name client.ObjectKey, pod *corev1.P
 		a.checkedAt.Store(new(time.Now()))
 	}
 	return err
+}
+
+// mayTrustCache has one caller check the API server a second early, so that not all of the next ones have to.
+func (a *Arbiter) mayTrustCache() bool {
+	at := a.checkedAt.Load()
+	if at == nil || time.Since(*at) >= trustCacheFor {
+		return false
+	}
+	return time.Since(*at) < trustCacheFor-time.Second || a.renewed.Swap(at) == at
 }

@@ -110,12 +110,16 @@ func (f *fixture) secret(name string) *corev1.Secret {
 	return secret
 }
 
-func (f *fixture) deleteSecret(name string) { f.must(f.api.Delete(f.t.Context(), f.secret(name))) }
+func (f *fixture) deleteSecret(name string) {
+	f.must(f.api.Delete(f.t.Context(), f.secret(name)))
+	f.observer.ForgetSecrets()
+}
 
 func (f *fixture) setPassword(name, password string) {
 	secret := f.secret(name)
 	secret.Data["password"] = []byte(password)
 	f.must(f.api.Update(f.t.Context(), secret))
+	f.observer.ForgetSecrets()
 }
 
 func (f *fixture) wantPublished(want string) {

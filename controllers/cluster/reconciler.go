@@ -7,9 +7,13 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/tools/events"
 	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/cluster/report"
@@ -26,6 +30,8 @@ type Reconciler struct {
 	// AgentImage holds the operator's binary, for the agents and the workers.
 	AgentImage string
 	Options    pass.Options
+	// Enqueue asks for a pass over a cluster.
+	Enqueue func(types.NamespacedName)
 
 	clusters stagesByCluster
 }
@@ -48,7 +54,8 @@ func (r *Reconciler) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.
 	if err != nil {
 		return ctrl.Result{}, err
 	}
-	next := pass.Decide(rc, seen, s.actor.History(), r.Options)
+	history := s.actor.History()
+	next := pass.Decide(rc, seen, history, r.Options)
 	outcome := s.actor.Act(ctx, rc, seen, next, s.observer.Admin())
 	status, err := s.reporter.Report(ctx, rc, seen, next, outcome)
 
@@ -59,9 +66,51 @@ func (r *Reconciler) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.
 		return ctrl.Result{}, err
 	}
 	if outcome.SourceIsHeld {
-		return ctrl.Result{RequeueAfter: time.Millisecond}, nil
+		return ctrl.Result{RequeueAfter: atOnce}, nil
 	}
-	return ctrl.Result{RequeueAfter: s.pace.nextPass(status, outcome.Done, time.Now())}, nil
+	rest := next.Rest.For
+	// The next pass goes by what this one has left, so it may decide otherwise though nothing else changes.
+	if s.actor.History() != history || differsBeyondKeys(rc.Status, status) {
+		rest = min(rest, pass.PollInterval)
+	}
+	isReady := meta.IsStatusConditionTrue(status.Conditions, v1.ConditionReady)
+	waiting := r.clusters.noteReadiness(request.NamespacedName, isReady)
+	interval := s.pace.nextPass(status, outcome.Done, rest, waiting, time.Now())
+	return s.await(ctx, interval, next.Rest.Informants), nil
+}
+
+// await has the next pass come after an interval, or sooner with any news. A mere look goes behind other work.
+func (s *stages) await(ctx context.Context, interval time.Duration, informants []pass.Informant) ctrl.Result {
+	if interval == atOnce {
+		return ctrl.Result{RequeueAfter: atOnce, Priority: new(0)}
+	}
+	if interval >= listeningInterval {
+		s.listener.Listen(ctx, informants)
+	}
+	if interval > pass.PollInterval+time.Second {
+		s.observer.Rest()
+	}
+	return ctrl.Result{RequeueAfter: interval, Priority: new(handler.LowPriority)}
+}
+
+// NoteSecretChange starts a pass that reads the user's Secrets again.
+func (r *Reconciler) NoteSecretChange(cluster types.NamespacedName) {
+	if s := r.clusters.find(cluster); s != nil {
+		s.observer.ForgetSecrets()
+	}
+	r.Enqueue(cluster)
+}
+
+// differsBeyondKeys leaves out the records of keys, which change all the time and call for no decision.
+func differsBeyondKeys(before, after v1.RedisClusterStatus) bool {
+	withoutKeys := func(status v1.RedisClusterStatus) v1.RedisClusterStatus {
+		status.Shards = slices.Clone(status.Shards)
+		for i := range status.Shards {
+			status.Shards[i].Saved = nil
+		}
+		return status
+	}
+	return !equality.Semantic.DeepEqual(withoutKeys(before), withoutKeys(after))
 }
 
 func hasSilentMember(seen plan.Observation) bool {

@@ -125,3 +125,14 @@ func TestPasswordsArePublishedWhileTheCertificateIsMissing(t *testing.T) {
 		t.Errorf("clients are given %s", data)
 	}
 }
+
+func TestUsersSecretIsReadAgainOnlyOnceItOrTheSpecHasChanged(t *testing.T) {
+	f := newFixture(t, ownPassword, "mine")
+	unannounced := f.secret("mine")
+	unannounced.Data["password"] = []byte("next")
+	f.must(f.api.Update(t.Context(), unannounced))
+	f.wantLogins("default=mine")
+	f.rc.Generation++
+	f.pass()
+	f.wantLogins("default=next")
+}

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
@@ -19,16 +20,24 @@ type stages struct {
 	observer *observe.Observer
 	actor    *act.Actor
 	reporter *report.Reporter
+	listener observe.Listener
 	pace     pace
 }
 
 func (r *Reconciler) newStages(rc *v1.RedisCluster) *stages {
+	name := client.ObjectKeyFromObject(rc)
 	return &stages{
 		uid:      rc.UID,
 		observer: observe.New(r.Client.Reader),
 		actor:    act.New(r.Client, r.AgentImage),
-		reporter: report.New(r.Client, r.Recorder, r.Metrics, client.ObjectKeyFromObject(rc)),
+		reporter: report.New(r.Client, r.Recorder, r.Metrics, name),
+		listener: observe.Listener{OnNews: func() { r.Enqueue(name) }},
 	}
+}
+
+func (s *stages) close() {
+	s.listener.Stop()
+	s.observer.Disconnect()
 }
 
 // stagesByCluster is safe for concurrent use. The stages themselves need no lock, because a cluster has one pass at a
@@ -36,6 +45,8 @@ func (r *Reconciler) newStages(rc *v1.RedisCluster) *stages {
 type stagesByCluster struct {
 	mu     sync.Mutex
 	byName map[types.NamespacedName]*stages
+	// waiting has the clusters that were not Ready after their last pass.
+	waiting sets.Set[types.NamespacedName]
 }
 
 // get creates the stages of a cluster that has none, also if an earlier cluster had its name.
@@ -47,12 +58,31 @@ func (c *stagesByCluster) get(rc *v1.RedisCluster, create func(*v1.RedisCluster)
 		if known.uid == rc.UID {
 			return known
 		}
-		known.observer.Disconnect()
+		known.close()
 	}
 	if c.byName == nil {
-		c.byName = map[types.NamespacedName]*stages{}
+		c.byName, c.waiting = map[types.NamespacedName]*stages{}, sets.New[types.NamespacedName]()
 	}
 	c.byName[name] = create(rc)
+	return c.byName[name]
+}
+
+// noteReadiness returns how many clusters are not Ready.
+func (c *stagesByCluster) noteReadiness(name types.NamespacedName, isReady bool) (waiting int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if isReady {
+		c.waiting.Delete(name)
+	} else {
+		c.waiting.Insert(name)
+	}
+	return c.waiting.Len()
+}
+
+// find returns nil for a cluster that has had no pass.
+func (c *stagesByCluster) find(name types.NamespacedName) *stages {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	return c.byName[name]
 }
 
@@ -60,7 +90,8 @@ func (c *stagesByCluster) drop(name types.NamespacedName) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if known := c.byName[name]; known != nil {
-		known.observer.Disconnect()
+		known.close()
 		delete(c.byName, name)
+		c.waiting.Delete(name)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/resourceversion"
 	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/client-go/util/flowcontrol"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
@@ -27,7 +28,8 @@ type Client struct {
 
 // NewClient returns a Client from one that reads from the cache, and a reader that does not.
 func NewClient(cached client.Client, live client.Reader) Client {
-	return Client{Reader: Reader{Cache: cached, Live: live}, writer: cached}
+	eventReads := flowcontrol.NewTokenBucketPassiveRateLimiter(eventReadsPerSecond, 2*eventReadsPerSecond)
+	return Client{Reader: Reader{Cache: cached, Live: live, eventReads: eventReads}, writer: cached}
 }
 
 // Create creates an object, and fills in what the API server has added.

@@ -36,9 +36,18 @@ const (
 	StartTime = 15 * time.Second
 )
 
+// eventReadsPerSecond is low because the API server reads all events of a namespace for each request. When pods are
+// overdue everywhere, it may well be the one that is behind.
+const eventReadsPerSecond = 5
+
+// MayReadEvents reports whether a caller who can do without should call LatestWarning now.
+func (r Reader) MayReadEvents() bool { return r.eventReads == nil || r.eventReads.TryAccept() }
+
 // LatestWarning returns the message of the latest warning about an object that mentions a text. It returns "" if there
 // is none, or if events cannot be read.
 func (r Reader) LatestWarning(ctx context.Context, about client.Object, mentions string) string {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
 	var list corev1.EventList
 	selector := client.MatchingFields{"involvedObject.uid": string(about.GetUID()), "type": corev1.EventTypeWarning}
 	err := r.Live.List(ctx, &list, client.InNamespace(about.GetNamespace()), selector, client.Limit(100))

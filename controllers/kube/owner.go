@@ -29,7 +29,7 @@ func Ensure[T any, P Object[T]](ctx context.Context, o Owner, want P, copyFields
 		return nil, err
 	}
 	if exists {
-		return have, bringInLine(ctx, o, have, want, copyFields)
+		return have, BringInLine(ctx, o, have, want, copyFields)
 	}
 	wanted := resources.Digest(want)
 	if err := o.Create(ctx, want); err != nil {
@@ -50,11 +50,11 @@ func Update[T any, P Object[T]](ctx context.Context, o Owner, want P, copyFields
 	if !exists {
 		return nil, fmt.Errorf("%s %w", Describe(want), errDeleted)
 	}
-	return have, bringInLine(ctx, o, have, want, copyFields)
+	return have, BringInLine(ctx, o, have, want, copyFields)
 }
 
-// bringInLine also adopts an object that has no owner.
-func bringInLine[T any, P Object[T]](ctx context.Context, o Owner, have, want P, copyFields func(to, from P)) error {
+// BringInLine is Update for an object that has been read. It also adopts one that has no owner.
+func BringInLine[T any, P Object[T]](ctx context.Context, o Owner, have, want P, copyFields func(to, from P)) error {
 	wanted := resources.Digest(want)
 	if o.Verified.matches(have, wanted) {
 		return nil

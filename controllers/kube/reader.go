@@ -9,6 +9,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/client-go/util/flowcontrol"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
@@ -29,6 +30,8 @@ type Reader struct {
 	// MayNotReadNodes is whether the operator lacks the right to read Nodes and PersistentVolumes. Asking Cache for a
 	// Node would then wait for ever.
 	MayNotReadNodes bool
+	// eventReads limits the requests for events, over all clusters. It is nil where there is no limit.
+	eventReads flowcontrol.PassiveRateLimiter
 }
 
 // UncachedReader returns a Reader that asks the API server for everything.

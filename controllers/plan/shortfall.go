@@ -34,13 +34,6 @@ type Shortfall struct {
 	Consent string
 }
 
-const (
-	// recordInterval is how long a small change in the number of keys waits to be recorded.
-	recordInterval = time.Minute
-	// smallChangeDivisor says what a small change is: up to the recorded number of keys, divided by this.
-	smallChangeDivisor = 16
-)
-
 // shortfallOf returns nil unless a node's copy has fewer keys than its agent's record or the operator's says.
 func shortfallOf(s *Shard, node redisadmin.NodeID, data agentapi.Copy) *Shortfall {
 	byAgent := data.Shortfall
@@ -74,7 +67,7 @@ func (r Record) exceeds(node redisadmin.NodeID, data agentapi.Copy) bool {
 	}
 	// Such a copy takes its time from its files, so the time may be that of the damage.
 	isDatedByFiles := data.Grade == agentapi.Partial && data.ReplID == ""
-	if isDatedByFiles && data.Keys < r.Keys-r.Keys/smallChangeDivisor {
+	if isDatedByFiles && data.Keys < r.Keys-agentapi.SmallChange(r.Keys) {
 		return true
 	}
 	return data.Keys < r.Keys && r.At.Sub(data.At) > margin
@@ -218,10 +211,7 @@ func updatedRecord(last *Record, primary *Member, now time.Time) *Record {
 	if last == nil || last.Node != next.Node || last.Origin != next.Origin {
 		return next
 	}
-	change := max(next.Keys-last.Keys, last.Keys-next.Keys)
-	isLarge := change > last.Keys/smallChangeDivisor
-	isDue := change > 0 && now.Sub(last.At) > recordInterval
-	if isLarge || isDue {
+	if agentapi.IsWorthRecording(last.Keys, next.Keys, now.Sub(last.At)) {
 		return next
 	}
 	return last

@@ -20,7 +20,7 @@ func (p *planner) checkWrites() {
 		case p.lacksReplicas(primary):
 			p.reportWait(Syncing, "%s refuses writes until it has %s, as %s says",
 				primary.Name, words.Count(p.MinReplicas, "replica"), redisadmin.MinReplicasSetting)
-		case isFull(primary.Node.Info.Memory):
+		case primary.Node.Info.Memory.IsFull():
 			p.fault(InsufficientMemory, "%s refuses writes, as it has filled its maxmemory of %s "+
 				"and its policy is noeviction. Raise that, add shards, or remove keys",
 				primary.Name, redisadmin.Bytes(primary.Node.Info.Memory.Max))
@@ -38,11 +38,6 @@ func (p *planner) lacksReplicas(primary *Member) bool {
 // hasOldMinReplicas reports whether a member has a min-replicas-to-write in force that the spec may have lowered.
 func (p *planner) hasOldMinReplicas(m *Member) bool {
 	return m.isUp() && m.Node.Info.Replication.NeedsReplicas && m.Agent.Applied.Revision != p.SettingsRevision
-}
-
-// isFull reports whether a server refuses writes because it has reached its maxmemory.
-func isFull(memory redisadmin.Memory) bool {
-	return memory.Policy == "noeviction" && memory.Max > 0 && memory.Used > memory.Max
 }
 
 // countUnwritable counts the slots whose owner answers, but refuses writes for its disk or for want of replicas.

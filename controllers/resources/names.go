@@ -79,6 +79,9 @@ func NodesName(cluster string) string { return cluster + "-nodes" }
 // ReplicasName is the name of the Service that leads to the replicas of a standalone cluster.
 func ReplicasName(cluster string) string { return cluster + "-replicas" }
 
+// FallbackName is the name of a standalone cluster's EndpointSlice for when no primary is ready.
+func FallbackName(cluster string) string { return cluster + "-fallback" }
+
 // SentinelName is the name of the Service that answers Sentinel's protocol.
 func SentinelName(cluster string) string { return cluster + "-sentinel" }
 

@@ -61,7 +61,7 @@ func standaloneServices(rc *v1.RedisCluster) []*corev1.Service {
 // Their port is the cluster's own, so that an address which has passed to a stranger leads nowhere.
 func Fallback(rc *v1.RedisCluster, family corev1.IPFamily, pods []*corev1.Pod) *discoveryv1.EndpointSlice {
 	slice := &discoveryv1.EndpointSlice{
-		ObjectMeta:  objectMeta(rc, rc.Name+"-fallback", ClusterSelector(rc.Name)),
+		ObjectMeta:  objectMeta(rc, FallbackName(rc.Name), ClusterSelector(rc.Name)),
 		AddressType: discoveryv1.AddressType(family),
 		Ports: []discoveryv1.EndpointPort{
 			{Name: new("redis"), Protocol: new(corev1.ProtocolTCP), Port: new(int32(BusPort(rc)))},

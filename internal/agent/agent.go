@@ -46,6 +46,7 @@ type agent struct {
 	peers    *peers
 	shared   *sharedState
 	relay    *relay
+	releases *releases
 	repairer *repairer
 	holder   *leaseHolder
 	grantor  *leaseGrantor
@@ -62,6 +63,7 @@ func newAgent(pod Options) *agent {
 		peers:    &peers{},
 		shared:   &sharedState{wakeWatcher: make(chan struct{}, 1)},
 		relay:    &relay{},
+		releases: &releases{},
 		repairer: &repairer{dir: agentapi.DataDir},
 	}
 	arbiter := &arbiterClient{pod: lease.Pod{Name: pod.PodName, UID: pod.PodUID}, shared: a.shared}
@@ -87,7 +89,10 @@ func Run(ctx context.Context, options Options) error {
 			return err
 		}
 	}
-	api := &httpAPI{local: a.local, shared: a.shared, mode: a.mode, shard: options.Shard, renewals: a.grantor.handler()}
+	api := &httpAPI{
+		local: a.local, shared: a.shared, mode: a.mode, shard: options.Shard,
+		renewals: a.grantor.handler(), releases: a.releases.handler(),
+	}
 	stopServing, err := api.serve(ctx)
 	if err != nil {
 		return err
@@ -97,6 +102,7 @@ func Run(ctx context.Context, options Options) error {
 	defer stopKeeping()
 	stopLeasing := a.keepLeases(ctx)
 	defer stopLeasing()
+	go keepSearchingForStrays(ctx, a.local, a.shared)
 	a.keepServerRunning(ctx)
 	return nil
 }
@@ -164,7 +170,7 @@ func (a *agent) runServer(ctx context.Context) (answered bool, err error) {
 		return false, err
 	}
 	guard := startGuard{
-		dir: a.dir, peers: a.peers, holder: a.holder, shared: a.shared, settings: settings,
+		dir: a.dir, peers: a.peers, holder: a.holder, releases: a.releases, shared: a.shared, settings: settings,
 		isStandalone: a.pod.Standalone,
 	}
 	table, err := guard.awaitSafeStart(ctx)

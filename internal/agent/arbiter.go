@@ -20,8 +20,6 @@ import (
 )
 
 const (
-	// checkInterval is how often the agent checks on an arbiter that works.
-	checkInterval = 10 * time.Second
 	// arbiterPatience is how long leases go on without the arbiter. They then end, because the loss of a replica's
 	// machine would fence its primary, and no lease could be claimed anyway.
 	arbiterPatience = 30 * time.Second
@@ -77,25 +75,33 @@ func (c *arbiterClient) readSettings() agentapi.Settings {
 // keepChecking follows the settings, checks on the arbiter, and passes on the records that it gets.
 func (c *arbiterClient) keepChecking(ctx context.Context, use func(lease.Record)) {
 	kernelErr := fuse.Check()
-	var checkedAt time.Time
-	for ; ctx.Err() == nil; wait.For(ctx, time.Second) {
+	var dueAt time.Time
+	for ; ctx.Err() == nil; wait.For(ctx, untilNextLook(dueAt)) {
 		settings := c.readSettings()
-		if settings.WhyNoLeases() != "" || time.Since(checkedAt) < checkInterval {
+		if settings.WhyNoLeases() != "" || time.Now().Before(dueAt) {
 			continue
 		}
 		if kernelErr != nil {
 			c.publish(kernelErr)
-			checkedAt = time.Now()
+			dueAt = agentapi.NextCheck(time.Now())
 			kernelErr = fuse.Check()
 			continue
 		}
 		record, err := c.check(ctx, settings.Lease.Arbiter)
 		c.publish(err)
 		if err == nil {
-			checkedAt = time.Now()
+			dueAt = agentapi.NextCheck(time.Now())
 			use(record)
 		}
 	}
+}
+
+// untilNextLook returns a second, or less if a check is due sooner.
+func untilNextLook(dueAt time.Time) time.Duration {
+	if left := time.Until(dueAt); left > 0 {
+		return min(left, time.Second)
+	}
+	return time.Second
 }
 
 func (c *arbiterClient) check(ctx context.Context, arbiterURL string) (lease.Record, error) {

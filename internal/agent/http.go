@@ -23,13 +23,14 @@ const (
 	readyWait = 1800 * time.Millisecond
 )
 
-// httpAPI answers the kubelet's probes, reports the status, and takes the primary's renewals.
+// httpAPI answers the kubelet's probes, reports the status and any news, and takes signed requests.
 type httpAPI struct {
 	local    localClient
 	shared   *sharedState
 	mode     mode
 	shard    int
 	renewals http.Handler
+	releases http.Handler
 	// wasReady is whether a readiness probe has ever passed.
 	wasReady atomic.Bool
 }
@@ -50,7 +51,9 @@ func (h *httpAPI) serve(ctx context.Context) (stop func(), err error) {
 	mux.HandleFunc("GET "+agentapi.ReadyPath, func(w http.ResponseWriter, r *http.Request) {
 		answerProbe(w, h.awaitReady(r.Context()))
 	})
+	mux.HandleFunc("GET "+agentapi.NewsPath, h.awaitNews)
 	mux.Handle("POST "+agentapi.LeasePath, h.renewals)
+	mux.Handle("POST "+agentapi.ReleasePath, h.releases)
 	mux.Handle("POST "+agentapi.OpenPath, openingHandler(h.shared))
 	h.mode.Handle(mux)
 	server := &http.Server{Handler: mux, ReadTimeout: 5 * time.Second, IdleTimeout: 10 * time.Minute}
@@ -72,9 +75,8 @@ func (h *httpAPI) status(ctx context.Context) agentapi.Status {
 		ctx = brief
 	}
 	_, err := sample(ctx, h.local, h.shared)
-	status := h.shared.snapshot().Status
+	status := h.stampedStatus()
 	status.AdmitsReplicas = err == nil && h.local.admitsReplicas(ctx, h.shard)
-	status.Forwards = h.mode.Forwards()
 	return status
 }
 

@@ -10,8 +10,8 @@ import (
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
-// mode is all that the agent does differently for a standalone server, which a [standalone.Node] sees to. A server in
-// cluster mode keeps its own node table, and redirects its own clients.
+// mode sees to the node table and the clients of a standalone server, as a [standalone.Node]. A server in cluster mode
+// keeps its own node table, and redirects its own clients.
 type mode interface {
 	// Handle adds the agent's further endpoints.
 	Handle(mux *http.ServeMux)
@@ -41,10 +41,7 @@ func (m clusterMode) Prepare(_ *redisadmin.Table, _ bool, engine redisadmin.Engi
 	return nil, nil
 }
 
-func (m clusterMode) Leave(ctx context.Context) {
-	last := m.shared.snapshot()
-	keepRedirecting(ctx, m.local, last.server, last.servedAt)
-}
+func (m clusterMode) Leave(ctx context.Context) { keepRedirecting(ctx, m.local, m.shared) }
 
 func (clusterMode) Handle(*http.ServeMux)             {}
 func (clusterMode) Begin(context.Context)             {}

@@ -2,7 +2,6 @@ package agent
 
 import (
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/login"
@@ -15,11 +14,7 @@ import (
 
 // openingHandler answers once clients can write.
 func openingHandler(shared *sharedState) http.Handler {
-	keys := func(*http.Request) []string {
-		settings, _ := login.ReadSettings() // without them no key is right
-		return []string{settings.Passwords.Operator}
-	}
-	return signed.Handler(keys, func(r *http.Request, _ string, none struct{}) (struct{}, error) {
+	return signed.Handler(login.OperatorKeys, func(r *http.Request, _ string, none struct{}) (struct{}, error) {
 		shared.update(func(s *state) { s.isToldToOpen = true })
 		select {
 		case shared.wakeWatcher <- struct{}{}:
@@ -39,19 +34,4 @@ func (c *configurator) takeUpOpening() bool {
 	c.settings.Restoring = false
 	c.setUsers()
 	return true
-}
-
-// withoutWrites returns ACL rules that allow no write. Each selector, in brackets, has permissions of its own.
-func withoutWrites(rules []string) (limited []string) {
-	const noWrites = "-@write"
-	isInSelector := false
-	for _, rule := range rules {
-		isInSelector = isInSelector || strings.HasPrefix(rule, "(")
-		if inside, endsSelector := strings.CutSuffix(rule, ")"); isInSelector && endsSelector {
-			rule = inside + " " + noWrites + ")"
-			isInSelector = false
-		}
-		limited = append(limited, rule)
-	}
-	return append(limited, noWrites)
 }

@@ -23,6 +23,7 @@ func sample(ctx context.Context, local localClient, shared *sharedState) (*redis
 	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()
 	server := shared.snapshot().server
+	askedAt := time.Now()
 	node, err := local.observe(ctx)
 	errorCode := resp.ErrorCode(err)
 	var progress agentapi.Progress
@@ -41,7 +42,7 @@ func sample(ctx context.Context, local localClient, shared *sharedState) (*redis
 		if errorCode == "BUSY" && s.wasLeading() && s.lastNode.Serving { // a primary keeps its role during a script
 			s.servedAt = now
 		}
-		s.node = nil
+		s.node, s.askedAt = nil, askedAt
 		if err == nil {
 			err = s.noteAnswer(node, now)
 		}
@@ -81,6 +82,7 @@ func (s *state) noteAnswer(node *redisadmin.Node, now time.Time) error {
 		s.Origin = new(s.Copy)
 	}
 	s.node = node
+	s.nodeDigest = nodeDigest(node)
 	s.lastNode = node
 	s.lastNodeAt = now
 	if s.Phase == agentapi.Starting {

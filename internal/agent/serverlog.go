@@ -112,6 +112,7 @@ type logTail struct {
 
 // logSummary holds the facts from a log that must outlast its last lines.
 type logSummary struct {
+	lastLineAt time.Time
 	fullSyncs  int
 	lastScript script
 	// diskError is the last line that blames the disk. A crash report would push it out of the last lines.
@@ -139,6 +140,7 @@ func (t *logTail) add(line string, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.lines = append(t.lines[max(len(t.lines)-kept, 0):], line)
+	t.seen.lastLineAt = now
 	if strings.HasPrefix(line, "Full resync from") {
 		t.seen.fullSyncs++
 	}

@@ -1,12 +1,12 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"slices"
 	"time"
 
@@ -26,6 +26,7 @@ type startGuard struct {
 	dir          datadir.Dir
 	peers        *peers
 	holder       *leaseHolder
+	releases     *releases
 	shared       *sharedState
 	settings     agentapi.Settings
 	isStandalone bool
@@ -106,8 +107,8 @@ func (g startGuard) readVolume() (startup.Volume, datadir.Expectation, error) {
 		HasDataFiles: g.dir.AOFPath() != "" || g.dir.HasRDB(),
 		ShortCopy:    last.shortCopy,
 	}
-	if last.aofMark.ReplID != "" {
-		volume.AOF = startup.Position{ReplID: last.aofMark.ReplID, Offset: g.dir.DurableOffset(last.aofMark)}
+	if last.aofAnchor.ReplID != "" {
+		volume.AOF = startup.Position{ReplID: last.aofAnchor.ReplID, Offset: g.dir.DurableOffset(last.aofAnchor)}
 	}
 	return volume, expected, nil
 }
@@ -116,24 +117,33 @@ func (g startGuard) readVolume() (startup.Volume, datadir.Expectation, error) {
 // Start, Follow or Rejoin, unless the context ends first.
 func (g startGuard) awaitVerdict(ctx context.Context, own startup.Assessment) (startup.Verdict, error) {
 	holdToken := rand.Text()
-	for ctx.Err() == nil {
-		verdict := g.consultReplicas(ctx, own)
+	untilReleased, cancel := g.releases.expect(ctx, holdToken)
+	defer cancel()
+	asking := untilReleased
+	if g.shared.snapshot().servedAt.IsZero() {
+		// A new pod's replicas may have new addresses too. The operator knows them, but acts only on a hold.
+		var cancelFirst context.CancelFunc
+		asking, cancelFirst = context.WithTimeout(untilReleased, 100*time.Millisecond)
+		defer cancelFirst()
+	}
+	for ; ctx.Err() == nil; asking = untilReleased {
+		verdict := g.consultReplicas(ctx, asking, own)
 		if verdict.Action != startup.Hold {
 			return verdict, nil
 		}
 		g.publishHold(verdict.Reason, holdToken)
-		if verdict, isReleased := startup.AfterRelease(own, holdToken, readRelease()); isReleased {
+		if verdict, isReleased := startup.AfterRelease(own, holdToken, g.releases.latest()); isReleased {
 			g.holder.change((*lease.Holder).Release)
 			return verdict, nil
 		}
-		wait.For(ctx, 100*time.Millisecond)
+		wait.For(untilReleased, 100*time.Millisecond)
 	}
 	return startup.Verdict{Action: startup.Hold}, ctx.Err()
 }
 
 // consultReplicas asks the replicas at their last addresses, and promotes one if that is the verdict. The verdict that
-// it returns is never TakeOver.
-func (g startGuard) consultReplicas(ctx context.Context, own startup.Assessment) startup.Verdict {
+// it returns is never TakeOver. It is Hold if asking ends before the replicas have had their time to answer.
+func (g startGuard) consultReplicas(ctx, asking context.Context, own startup.Assessment) startup.Verdict {
 	admin, err := g.peers.admin()
 	if err != nil {
 		return startup.Verdict{Action: startup.Hold, Reason: err.Error()}
@@ -146,10 +156,14 @@ func (g startGuard) consultReplicas(ctx context.Context, own startup.Assessment)
 	}
 	var replicas []startup.Replica
 	for range situation.Attempts() {
-		replicas = g.endLeasesAndAsk(ctx, admin, own.Table)
+		replicas = g.endLeasesAndAsk(asking, admin, own.Table)
 		if slices.ContainsFunc(replicas, startup.Replica.Answers) {
 			break
 		}
+	}
+	if asking.Err() != nil { // a replica that was cut short must not count as silent
+		reason := cmp.Or(g.shared.snapshot().Problem, "its replicas have yet to answer")
+		return startup.Verdict{Action: startup.Hold, Reason: reason}
 	}
 	situation.HoldsLease = g.holder.isBound()
 	verdict := startup.Decide(situation, replicas)
@@ -208,11 +222,6 @@ func (g startGuard) publishHold(reason, holdToken string) {
 		s.Problem = reason
 		s.HoldToken = holdToken
 	})
-}
-
-func readRelease() agentapi.Release {
-	written, _ := os.ReadFile(mountedPath(agentapi.ReleaseFile)) // a file that cannot be read releases nothing
-	return agentapi.ParseRelease(string(written))
 }
 
 // prepareReplica carries out Follow or Rejoin. It returns the node table that the server starts with, if it keeps one.

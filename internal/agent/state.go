@@ -60,13 +60,16 @@ type serverRun struct {
 	answeredAt time.Time
 	// node is the result of the latest sample, or nil if that failed.
 	node *redisadmin.Node
+	// askedAt is when that sample began, and nodeDigest is its part of the status's stamp.
+	askedAt    time.Time
+	nodeDigest string
 	// lastNode is the result of the latest sample that succeeded, which was taken at lastNodeAt.
 	lastNode   *redisadmin.Node
 	lastNodeAt time.Time
 	// loadIsChecked is whether the keys that the server loaded have been counted and accepted.
 	loadIsChecked bool
-	// aofMark ties a length of the AOF to a replication offset. After a crash it shows which writes reached the AOF.
-	aofMark datadir.OffsetAnchor
+	// aofAnchor ties a length of the AOF to a replication offset. After a crash it shows which writes reached the AOF.
+	aofAnchor datadir.OffsetAnchor
 	// unlinkedAt is when the server was last seen as a replica with no link to its primary.
 	unlinkedAt time.Time
 	// pastFullSyncs is how many full syncs came before the latest link that lasted. They are no longer reported.

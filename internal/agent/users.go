@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/redisconf"
@@ -121,4 +122,19 @@ func listUsers(ctx context.Context, conn *resp.Conn) ([]string, error) {
 		return nil, fmt.Errorf("list the users: %w", err)
 	}
 	return reply.Strings()
+}
+
+// withoutWrites returns ACL rules that allow no write. Each selector, in brackets, has permissions of its own.
+func withoutWrites(rules []string) (limited []string) {
+	const noWrites = "-@write"
+	isInSelector := false
+	for _, rule := range rules {
+		isInSelector = isInSelector || strings.HasPrefix(rule, "(")
+		if inside, endsSelector := strings.CutSuffix(rule, ")"); isInSelector && endsSelector {
+			rule = inside + " " + noWrites + ")"
+			isInSelector = false
+		}
+		limited = append(limited, rule)
+	}
+	return append(limited, noWrites)
 }

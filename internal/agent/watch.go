@@ -89,7 +89,7 @@ func (w *watcher) afterSample(ctx context.Context, node *redisadmin.Node) {
 	pauseIfOutvoted(ctx, w.local, node, w.configurator.settings)
 
 	if mark, ok := w.dir.OffsetAnchor(node.Info); ok {
-		w.shared.update(func(s *state) { s.aofMark = mark })
+		w.shared.update(func(s *state) { s.aofAnchor = mark })
 	}
 	err := w.recorder.Record(node, w.shared.snapshot().Copy, w.configurator.fsyncDelay())
 	warn("record the state of the data", err)

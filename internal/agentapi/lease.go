@@ -13,6 +13,16 @@ const LeasePath = "/lease"
 // ArbiterPath returns the operator's endpoint for a cluster's lease.Requests.
 func ArbiterPath(namespace, cluster string) string { return "/leases/" + namespace + "/" + cluster }
 
+// CheckInterval is about how often an agent checks on an arbiter that works.
+const CheckInterval = 10 * time.Second
+
+// NextCheck returns when the check after one is due. That is on the quarter second, so that the checks of many agents
+// share one waking of the operator, which costs it more than a check.
+func NextCheck(last time.Time) time.Time {
+	due := last.Add(CheckInterval)
+	return due.Add(-due.Sub(due.Truncate(time.Second / 4))) // Truncate would drop the monotonic clock's reading
+}
+
 // Lease says how primaries hold their leases.
 type Lease struct {
 	// Length is zero if they hold none.

@@ -1,7 +1,7 @@
 // Package agentapi is what the operator and the agents say to each other.
 //
-// The operator speaks through files that Kubernetes mounts into the pod, and the agent answers over
-// HTTP. Agents outlive upgrades of the operator, so fields are only ever added.
+// The operator speaks through files that Kubernetes mounts into the pod, and over HTTP where those are too slow. The
+// agent answers over HTTP. Agents outlive upgrades of the operator, so fields are only ever added.
 package agentapi
 
 import (

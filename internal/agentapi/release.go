@@ -6,8 +6,11 @@ import (
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
-// Release is the operator's permission for a held server to start. It reaches ReleaseFile through an
-// annotation on the pod.
+// ReleasePath is the agent's endpoint for a Release, which is signed with the operator's password.
+const ReleasePath = "/release"
+
+// Release is the operator's permission for a held server to start. It is first stored in an annotation of the pod, from
+// which it reaches ReleaseFile, and then sent to ReleasePath.
 type Release struct {
 	// Token is the HoldToken of the hold that this release ends.
 	Token string `json:"token"`

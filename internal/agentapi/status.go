@@ -65,12 +65,22 @@ type Status struct {
 	// AdmitsReplicas is whether the server's ReplicationUser is switched on.
 	AdmitsReplicas bool `json:"admitsReplicas,omitempty"`
 
+	// StraysSuspectedAt is when a search last failed to rule stray keys out. An agent with a Stamp searches every
+	// StraySearchInterval.
+	StraysSuspectedAt time.Time `json:"straysSuspectedAt,omitzero"`
+
 	Lease LeaseStatus `json:"lease,omitzero"`
 	// Forwards is whether RedisPort leads to the primary, and not to the pod's own standalone server.
 	Forwards bool `json:"forwards,omitempty"`
 
 	Applied Applied `json:"applied"`
+
+	// Stamp changes when the operator should look again: see NewsPath. An agent that has no such endpoint gives none.
+	Stamp string `json:"stamp,omitempty"`
 }
+
+// StraySearchInterval is how often a primary is searched for keys of slots that it does not own.
+const StraySearchInterval = 5 * time.Minute
 
 // IsStopped reports whether the agent knows that no server runs.
 func (s *Status) IsStopped() bool { return s.Phase == Held || s.Phase == Failed }

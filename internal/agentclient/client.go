@@ -1,4 +1,4 @@
-// Package agentclient talks to agents, over HTTP.
+// Package agentclient talks to agents, and to workers that follow a server, over HTTP.
 package agentclient
 
 import (
@@ -24,7 +24,7 @@ const (
 	maxBodyBytes   = 128 << 10
 )
 
-// Client talks to agents. It uses no proxy.
+// Client talks to agents and workers. It uses no proxy.
 type Client struct{ transport http.Transport }
 
 // New returns a Client, which keeps its connections until it is closed.
@@ -68,6 +68,12 @@ func (c *Client) Status(ctx context.Context, ip string) (*agentapi.Status, error
 // Renew sends a renewal, signed with the key, to the agent at an IP address.
 func (c *Client) Renew(ctx context.Context, ip, key string, renewal lease.Renewal) (lease.Answer, error) {
 	return signed.Post[lease.Renewal, lease.Answer](ctx, &c.transport, urlOf(ip, agentapi.LeasePath), key, renewal)
+}
+
+// Release sends a release, signed with the key, to the agent at an IP address.
+func (c *Client) Release(ctx context.Context, ip, key string, release agentapi.Release) error {
+	_, err := signed.Post[agentapi.Release, struct{}](ctx, &c.transport, urlOf(ip, agentapi.ReleasePath), key, release)
+	return err
 }
 
 func urlOf(ip, path string) string {

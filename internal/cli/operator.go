@@ -52,7 +52,7 @@ func operatorCommand() *cobra.Command {
 func runOperator(ctx context.Context, options controllers.Options) error {
 	if os.Getenv("GOGC") == "" {
 		// Most of the heap is the cache, and a pass allocates little. So collecting sooner saves memory cheaply.
-		debug.SetGCPercent(50)
+		debug.SetGCPercent(40)
 	}
 	ctrl.SetLogger(logr.FromSlogHandler(slog.Default().Handler()))
 	klog.SetSlogLogger(slog.Default())

@@ -46,7 +46,7 @@ const (
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:          "slotkeeper",
-		Short:        "A Kubernetes operator for Redis Cluster",
+		Short:        "A Kubernetes operator for Redis and Valkey",
 		SilenceUsage: true,
 	}
 	root.AddGroup(

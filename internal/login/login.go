@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -26,6 +27,12 @@ func ReadSettings() (agentapi.Settings, error) {
 		return agentapi.Settings{}, fmt.Errorf("read the settings: %w", err)
 	}
 	return agentapi.ParseSettings(content)
+}
+
+// OperatorKeys returns the keys of a signed.Handler in a pod: the operator's password, from the mounted settings.
+func OperatorKeys(*http.Request) []string {
+	settings, _ := ReadSettings() // an empty key fits no signature
+	return []string{settings.Passwords.Operator}
 }
 
 // Options returns the options by which a user connects to the nodes that run with these settings.

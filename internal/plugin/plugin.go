@@ -1,5 +1,5 @@
-// Package plugin is what kubectl-slotkeeper does. It reads through port-forwards, and changes nothing
-// but objects in the API server: the operator does the rest.
+// Package plugin is what kubectl-slotkeeper does. It reads through port-forwards. Apart from call, and the repairs of
+// compare, it changes nothing but objects in the API server: the operator does the rest.
 package plugin
 
 import (

@@ -3,6 +3,7 @@ package redisconf
 
 import (
 	"maps"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -61,13 +62,19 @@ func (c Config) MinReplicas() int {
 	}
 	count := 0
 	for _, name := range minReplicasNames { // they are in the order of redis.conf, where the last one wins
-		value := c[name]
-		isOneWord := len(value) == 1 && len(value[0]) == 1
-		if isOneWord {
-			count, _ = strconv.Atoi(value[0][0]) // the server rejects anything but a number
+		if word := c[name].onlyWord(); word != "" {
+			count, _ = strconv.Atoi(word) // the server rejects anything but a number
 		}
 	}
 	return max(count, 0)
+}
+
+// onlyWord returns "" unless the value is one word.
+func (v Value) onlyWord() string {
+	if len(v) != 1 || len(v[0]) != 1 {
+		return ""
+	}
+	return v[0][0]
 }
 
 // NodeTimeout is the setting that says how long a node may be silent before it counts as failed.
@@ -75,12 +82,17 @@ const NodeTimeout = "cluster-node-timeout"
 
 // NodeTimeout returns the value of that setting, or the servers' default in place of one that they would reject.
 func (c Config) NodeTimeout() time.Duration {
-	if value := c[NodeTimeout]; len(value) == 1 && len(value[0]) == 1 {
-		if milliseconds, err := strconv.ParseUint(value[0][0], 10, 40); err == nil {
-			return time.Duration(milliseconds) * time.Millisecond
-		}
+	return c.duration(NodeTimeout, time.Millisecond, 15*time.Second)
+}
+
+// IdleTimeout returns after how long the servers close a connection that is not used, or zero if they never do.
+func (c Config) IdleTimeout() time.Duration { return c.duration("timeout", time.Second, 0) }
+
+func (c Config) duration(setting string, unit, byDefault time.Duration) time.Duration {
+	if count, err := strconv.ParseInt(c[setting].onlyWord(), 10, 64); err == nil && count >= 0 {
+		return min(time.Duration(count), math.MaxInt64/unit) * unit
 	}
-	return 15 * time.Second
+	return byDefault
 }
 
 // Databases is the setting that says how many databases a standalone server has.
@@ -88,10 +100,8 @@ const Databases = "databases"
 
 // Databases returns the value of that setting, or the servers' default in place of one that they would reject.
 func (c Config) Databases() int {
-	if value := c[Databases]; len(value) == 1 && len(value[0]) == 1 {
-		if count, err := strconv.ParseUint(value[0][0], 10, 31); err == nil && count > 0 {
-			return int(count)
-		}
+	if count, err := strconv.ParseUint(c[Databases].onlyWord(), 10, 31); err == nil && count > 0 {
+		return int(count)
 	}
 	return 16
 }
@@ -102,8 +112,8 @@ const NoFailover = "cluster-replica-no-failover"
 // TurnsElectionsOff reports whether NoFailover is on, under either of its names.
 func (c Config) TurnsElectionsOff() (off bool) {
 	for _, name := range []string{NoFailover, "cluster-slave-no-failover"} { // the last in redis.conf wins
-		if value := c[name]; len(value) == 1 && len(value[0]) == 1 {
-			off = strings.EqualFold(value[0][0], "yes")
+		if word := c[name].onlyWord(); word != "" {
+			off = strings.EqualFold(word, "yes")
 		}
 	}
 	return off

@@ -83,10 +83,3 @@ func (w *Worker) loadFromServer(ctx context.Context, t *target) error {
 	}
 	return forEachSource(ctx, sources, len(sources), t.load)
 }
-
-func (w *Worker) databases() failure.Databases {
-	if !w.Settings.Standalone {
-		return failure.Databases{Count: 1}
-	}
-	return failure.Databases{IsStandalone: true, Count: uint64(w.Settings.Config.Databases())}
-}

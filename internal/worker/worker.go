@@ -84,3 +84,10 @@ func (w *Worker) run(ctx context.Context) workerapi.Result {
 		}
 	}
 }
+
+func (w *Worker) databases() failure.Databases {
+	if !w.Settings.Standalone {
+		return failure.Databases{Count: 1}
+	}
+	return failure.Databases{IsStandalone: true, Count: uint64(w.Settings.Config.Databases())}
+}

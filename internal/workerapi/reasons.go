@@ -21,7 +21,7 @@ const (
 	FormatTooNew Reason = "FormatTooNew"
 	// ModuleMissing means that the data needs a module that the cluster does not load.
 	ModuleMissing Reason = "ModuleMissing"
-	// OtherDatabases means that the source has keys outside database 0.
+	// OtherDatabases means that the source has keys in a database that the cluster lacks.
 	OtherDatabases Reason = "OtherDatabases"
 	// SourceFailed is a failure of a server that is being copied.
 	SourceFailed Reason = "SourceFailed"

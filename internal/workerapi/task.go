@@ -1,5 +1,6 @@
 // Package workerapi is what the operator and the worker of a Job say to each other. A [Task] goes in on the command
-// line, secrets go in as files, and the [Result] comes out as the pod's termination message.
+// line, secrets go in as files, and the [Result] comes out as the pod's termination message. A worker that follows
+// a server also takes an [Instruction] and gives a [Report], over HTTP.
 package workerapi
 
 import (

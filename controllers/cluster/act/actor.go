@@ -78,6 +78,7 @@ func (a *Actor) Act(
 			objects:        seen.Objects,
 			admin:          admin,
 			podOptions:     a.podOptions(next),
+			key:            outcome.Settings.Passwords.Operator,
 			mayCreateShard: next.MayCreateShards(a.lastSetup.failed),
 		}
 		a.takeSteps(ctx, performer, next.Nodes.Steps, &outcome)

@@ -16,6 +16,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
+	"github.com/slotkeeper/slotkeeper/internal/agentclient"
 	"github.com/slotkeeper/slotkeeper/internal/lease"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -63,6 +64,8 @@ type performer struct {
 	objects    pass.Objects
 	admin      *redisadmin.Admin
 	podOptions resources.PodOptions
+	// key signs requests to the agents.
+	key string
 	// mayCreateShard is false for a new cluster of which some object could not be written.
 	mayCreateShard bool
 }
@@ -97,7 +100,7 @@ func (p performer) perform(ctx context.Context, action plan.Action) error {
 	case plan.Rebuild:
 		return p.deleteClaimAndPod(ctx, a.Member)
 	case plan.Release:
-		return p.voidLeases(ctx, a.Member, map[string]string{resources.AnnotationRelease: a.Release.String()})
+		return p.release(ctx, a)
 	case plan.VoidClaim:
 		return p.voidLeases(ctx, a.Member, map[string]string{})
 	case plan.RefreshMounts:
@@ -117,6 +120,21 @@ func (p performer) deleteClaimAndPod(ctx context.Context, m *plan.Member) error 
 		return err
 	}
 	return p.deletePod(ctx, m)
+}
+
+// release tells the agent only once the release is stored, because that also voids the pod's leases.
+func (p performer) release(ctx context.Context, a plan.Release) error {
+	stored := map[string]string{resources.AnnotationRelease: a.Release.String()}
+	if err := p.voidLeases(ctx, a.Member, stored); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	agents := agentclient.New(nil)
+	defer agents.Close()
+	// An agent that misses this, or is too old for it, gets the release from the kubelet.
+	_ = agents.Release(ctx, p.objects.Pods[pass.PlaceOf(a.Member)].Status.PodIP, p.key, a.Release)
+	return nil
 }
 
 // voidLeases guards invariant 7. Together with other annotations it empties the record of a pod's leases, so that no

@@ -3,7 +3,7 @@ package act
 import (
 	"context"
 	"fmt"
-	"maps"
+	"time"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
@@ -22,7 +22,7 @@ type statefulSetVersions struct {
 }
 
 // repairStatefulSets keeps each StatefulSet as the operator would make it, and puts the result in the map. It leaves
-// the template of another spec alone. Building a template is costly, so it does nothing unless something has changed.
+// the template of another spec alone. Building a template is costly, so it skips a set unless something has changed.
 func (a *Actor) repairStatefulSets(
 	ctx context.Context, owner kube.Owner, sets map[int]*appsv1.StatefulSet, options resources.PodOptions,
 ) error {
@@ -31,25 +31,24 @@ func (a *Actor) repairStatefulSets(
 		seen.byShard[index] = kube.VersionOf(set)
 	}
 	wantsTheSame := seen.generation == a.repaired.generation && seen.options == a.repaired.options
-	if wantsTheSame && maps.Equal(seen.byShard, a.repaired.byShard) {
-		return nil
-	}
 	for index, set := range sets {
-		if set.DeletionTimestamp != nil {
+		isRepaired := wantsTheSame && a.repaired.byShard[index] == seen.byShard[index]
+		if isRepaired || set.DeletionTimestamp != nil {
 			continue
 		}
-		if err := checkUnchanged(ctx, owner.Reader, set); err != nil { // or the steps would miss that it has changed
+		whole, err := readWhole(ctx, owner.Reader, set)
+		if err != nil {
 			return err
 		}
 		want, err := resources.StatefulSet(owner.Cluster, index, int(*set.Spec.Replicas), options)
 		if err != nil {
 			return plan.Refuse(plan.InvalidSpec, err)
 		}
-		repaired, err := kube.Update(ctx, owner, want, resources.UpdateStatefulSet)
-		if err != nil {
+		if err := kube.BringInLine(ctx, owner, whole, want, resources.UpdateStatefulSet); err != nil {
 			return err
 		}
-		sets[index] = repaired
+		sets[index] = whole
+		seen.byShard[index] = kube.VersionOf(whole)
 	}
 	a.repaired = seen
 	return nil
@@ -92,20 +91,26 @@ func (p performer) adoptTemplate(ctx context.Context, s *plan.Shard) error {
 
 func (p performer) patchTemplate(ctx context.Context, s *plan.Shard, edit func(*appsv1.StatefulSet)) error {
 	set := p.objects.StatefulSets[s.Index]
-	if err := checkUnchanged(ctx, p.Reader, set); err != nil {
+	whole, err := readWhole(ctx, p.Reader, set)
+	if err != nil {
 		return err
 	}
+	*set = *whole // for the step that follows in a trial
 	return kube.Patch(ctx, p.Client, set, edit)
 }
 
-// checkUnchanged compares generations, because a StatefulSet's resourceVersion also changes with every pod's readiness.
-func checkUnchanged(ctx context.Context, reader kube.Reader, set *appsv1.StatefulSet) error {
-	current := &appsv1.StatefulSet{}
-	if err := reader.Cache.Get(ctx, client.ObjectKeyFromObject(set), current); err != nil {
-		return err
+// readWhole returns a StatefulSet with the template that the cache leaves out. It fails if the set is not as it was
+// observed, or the steps would miss that. It compares generations, because a resourceVersion also changes with every
+// pod's readiness.
+func readWhole(ctx context.Context, reader kube.Reader, set *appsv1.StatefulSet) (*appsv1.StatefulSet, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	whole := &appsv1.StatefulSet{}
+	if err := reader.Live.Get(ctx, client.ObjectKeyFromObject(set), whole); err != nil {
+		return nil, err
 	}
-	if current.Generation != set.Generation {
-		return fmt.Errorf("%s %w", kube.Describe(set), kube.ErrChanged)
+	if whole.UID != set.UID || whole.Generation != set.Generation {
+		return nil, fmt.Errorf("%s %w", kube.Describe(set), kube.ErrChanged)
 	}
-	return nil
+	return whole, nil
 }

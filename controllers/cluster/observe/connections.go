@@ -24,8 +24,8 @@ type connections struct {
 	madeFor string
 }
 
-// connect keeps the last look's connections if nothing about them can have changed. Making them is half the cost of a
-// pass at rest. Stored is nil for a cluster that has no settings yet.
+// connect keeps the last look's connections if nothing about them can have changed. Stored is nil for a cluster that
+// has no settings yet.
 func (c *connections) connect(stored *agentapi.Settings, objects pass.Objects, shards []*plan.Shard) {
 	current := cmp.Or(stored, &agentapi.Settings{})
 	addresses := map[types.UID]string{}
@@ -46,6 +46,15 @@ func (c *connections) connect(stored *agentapi.Settings, objects pass.Objects, s
 		}
 	}
 	c.admin.Links = links
+}
+
+func (c *connections) closeSpare() {
+	if c.admin == nil {
+		return
+	}
+	c.agents.Close()
+	c.agents = agentclient.New(c.dial) // a closed one keeps some memory for each address
+	c.admin.CloseSpare()
 }
 
 func (c *connections) close() {

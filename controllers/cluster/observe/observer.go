@@ -25,8 +25,11 @@ type Observer struct {
 	template    templateCache
 	warnings    warningCache
 	user        userCache
+	userSecrets userSecretCache
 	lookups     hostLookups
 	strayChecks strayKeyChecks
+	// wasHeldUp is whether some answers were old by the end of the last look.
+	wasHeldUp bool
 	// missingSince holds, for each member with no pod, when that was first seen.
 	missingSince map[string]time.Time
 }
@@ -44,6 +47,14 @@ func NewRemote(live client.Reader, dial agentclient.Dialer) *Observer {
 // Observe fails only if the cluster's objects cannot be listed. Whatever else cannot be read says so in the result.
 // The connections to the cluster stay open until Disconnect.
 func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Observation, error) {
+	seen, err := o.look(ctx, rc)
+	if err == nil && o.wasHeldUp { // the next look is spared the searches that this one has waited for
+		return o.look(ctx, rc)
+	}
+	return seen, err
+}
+
+func (o *Observer) look(ctx context.Context, rc *v1.RedisCluster) (pass.Observation, error) {
 	objects, err := listObjects(ctx, o.reader, rc)
 	if err != nil {
 		return pass.Observation{}, fmt.Errorf("list the cluster's objects: %w", err)
@@ -53,7 +64,7 @@ func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Obser
 		return pass.Observation{}, fmt.Errorf("list the cluster's objects: %w", err)
 	}
 	o.warnings.beginPass()
-	secrets := readSecrets(ctx, o.reader, rc)
+	secrets := o.readSecrets(ctx, rc)
 	stored := secrets.Stored.Value
 	if rc.Status.Restore == nil && stored != nil && stored.Following { // it may have no volumes to say so
 		restoring.WasFollowing = true
@@ -83,6 +94,13 @@ func (o *Observer) Observe(ctx context.Context, rc *v1.RedisCluster) (pass.Obser
 // Admin returns the connections through which the servers were last observed.
 func (o *Observer) Admin() *redisadmin.Admin { return o.connections.admin }
 
+// ForgetSecrets has the next look read the users' Secrets again. It may be called at any time, from any goroutine.
+func (o *Observer) ForgetSecrets() { o.userSecrets.isStale.Store(true) }
+
+// Rest closes the connections that are not worth their memory between two looks that are minutes apart. One to each
+// server stays, because a server takes no new one at maxclients.
+func (o *Observer) Rest() { o.connections.closeSpare() }
+
 // Disconnect closes the connections. The next look makes new ones.
 func (o *Observer) Disconnect() { o.connections.close() }
 
@@ -107,4 +125,5 @@ func (o *Observer) askMembers(
 		}
 	}
 	running.Wait()
+	o.wasHeldUp = asker.wasHeldUp.Load()
 }

@@ -21,22 +21,19 @@ const liveReadTimeout = 5 * time.Second
 type secretData = map[string][]byte
 
 // readSecrets reads the Secrets that the spec calls for.
-func readSecrets(ctx context.Context, reader kube.Reader, rc *v1.RedisCluster) (seen settings.Observation) {
+func (o *Observer) readSecrets(ctx context.Context, rc *v1.RedisCluster) (seen settings.Observation) {
 	ctx, cancel := context.WithTimeout(ctx, liveReadTimeout)
 	defer cancel()
-	seen.Stored = readOwnSecret(ctx, reader, rc, resources.NodesName(rc.Name), parseSettings)
+	seen.Stored = readOwnSecret(ctx, o.reader, rc, resources.NodesName(rc.Name), parseSettings)
 	if settings.PublishesAccess(rc) {
-		seen.Published = readOwnSecret(ctx, reader, rc, resources.AuthSecretName(rc.Name), parseAccess)
+		seen.Published = readOwnSecret(ctx, o.reader, rc, resources.AuthSecretName(rc.Name), parseAccess)
 	}
 	if settings.IssuesCertificates(rc) {
-		seen.CA = readOwnSecret(ctx, reader, rc, resources.CASecretName(rc.Name), parsePair)
+		seen.CA = readOwnSecret(ctx, o.reader, rc, resources.CASecretName(rc.Name), parsePair)
 	}
-	if rc.Spec.Paused { // each of the user's Secrets costs a request, and nothing would come of it
-		return seen
-	}
-	seen.Passwords = readPasswords(ctx, reader, rc)
-	if tls := rc.Spec.TLS; tls != nil && tls.SecretName != "" {
-		seen.Certificate = readCertificate(ctx, reader, rc.Namespace, tls.SecretName)
+	if !rc.Spec.Paused { // nothing would come of them
+		given := o.userSecrets.read(ctx, o.reader, rc)
+		seen.Passwords, seen.Certificate = given.passwords, given.certificate
 	}
 	return seen
 }
@@ -71,36 +68,4 @@ func parseAccess(data secretData) resources.Access {
 		CA:       string(data[agentapi.CAFile]),
 		Client:   parsePair(data),
 	}
-}
-
-func readCertificate(ctx context.Context, reader kube.Reader, namespace, name string) settings.Secret[agentapi.TLS] {
-	secret, err := reader.GetSecret(ctx, namespace, name, agentapi.CertFile, agentapi.KeyFile, agentapi.CAFile)
-	if err != nil {
-		return settings.Secret[agentapi.TLS]{Err: err}
-	}
-	pair := parsePair(secret.Data)
-	given := agentapi.TLS{Cert: pair.Cert, Key: pair.Key, CA: string(secret.Data[agentapi.CAFile])}
-	return settings.Secret[agentapi.TLS]{Value: given, Exists: true}
-}
-
-func readPasswords(
-	ctx context.Context, reader kube.Reader, rc *v1.RedisCluster,
-) map[v1.SecretKey]settings.Secret[string] {
-	var sources []v1.SecretKey
-	if source := rc.Spec.Auth.PasswordSecret; source != nil {
-		sources = append(sources, *source)
-	}
-	for _, user := range rc.Spec.Auth.Users {
-		sources = append(sources, user.PasswordSecret)
-	}
-	passwords := map[v1.SecretKey]settings.Secret[string]{}
-	for _, source := range sources {
-		secret, err := reader.GetSecret(ctx, rc.Namespace, source.Name, source.Key)
-		if err != nil {
-			passwords[source] = settings.Secret[string]{Err: err}
-			continue
-		}
-		passwords[source] = settings.Secret[string]{Value: agentapi.SecretText(secret.Data[source.Key]), Exists: true}
-	}
-	return passwords
 }

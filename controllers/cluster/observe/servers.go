@@ -3,6 +3,7 @@ package observe
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -26,6 +27,8 @@ type asker struct {
 	strayChecks *strayKeyChecks
 	// libraryReads holds a token for each list of function libraries that is being read.
 	libraryReads chan struct{}
+	// wasHeldUp is whether a search had to wait so long for its turn that the other answers are old.
+	wasHeldUp *atomic.Bool
 }
 
 func newAsker(rc *v1.RedisCluster, open connections, strayChecks *strayKeyChecks) asker {
@@ -34,6 +37,7 @@ func newAsker(rc *v1.RedisCluster, open connections, strayChecks *strayKeyChecks
 		rc:           rc,
 		strayChecks:  strayChecks,
 		libraryReads: make(chan struct{}, parallelLibraryReads),
+		wasHeldUp:    new(atomic.Bool),
 	}
 }
 
@@ -45,9 +49,12 @@ func (a asker) ask(ctx context.Context, m *plan.Member, pod *corev1.Pod) {
 		m.WhyNoAnswer = "it has no address"
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, a.timeout(m.Pod))
-	defer cancel()
 	err := a.askAgentAndServer(ctx, m, pod)
+	if m.Node != nil {
+		if err = a.findStrays(ctx, m); err != nil {
+			m.Node = nil
+		}
+	}
 	m.Loading = resp.ErrorCode(err) == "LOADING"
 	m.Busy = resp.ErrorCode(err) == "BUSY"
 	switch {
@@ -74,6 +81,8 @@ func (a asker) timeout(pod *plan.Pod) time.Duration {
 // askAgentAndServer asks the agent first, so that no password goes to a stranger who has been given the pod's address.
 func (a asker) askAgentAndServer(ctx context.Context, m *plan.Member, pod *corev1.Pod) (err error) {
 	defer kube.RecoverAsError(&err)
+	ctx, cancel := context.WithTimeout(ctx, a.timeout(m.Pod))
+	defer cancel()
 	status, err := a.agents.Status(ctx, pod.Status.PodIP)
 	if err != nil {
 		return err
@@ -104,29 +113,15 @@ func (a asker) askServer(ctx context.Context, name, addr string, id redisadmin.N
 			return nil, err
 		}
 	}
-	state := strayKeyStateOf(a.rc, node)
-	if a.strayChecks.isClean(name, state) {
-		return node, nil
-	}
-	node.Strays, err = a.admin.FindStrays(ctx, node)
-	if err != nil {
-		return nil, err
-	}
-	node.HiddenKeys, err = a.admin.CountHiddenKeys(ctx, node)
-	if err != nil {
-		return nil, err
-	}
-	if node.Strays.IsEmpty() && node.HiddenKeys == 0 {
-		a.strayChecks.markClean(name, state)
-	}
 	return node, nil
 }
 
 // mayMigrateSlots reports whether function libraries matter. A cluster at rest has no slots to migrate, unless the
 // plugin is trying another spec on it.
-func (a asker) mayMigrateSlots() bool {
-	isAtRest := a.rc.Status.ObservedGeneration == a.rc.Generation && a.rc.Status.State == v1.ConditionReady
-	return !isAtRest || a.isRemote()
+func (a asker) mayMigrateSlots() bool { return !isAtRest(a.rc) || a.isRemote() }
+
+func isAtRest(rc *v1.RedisCluster) bool {
+	return rc.Status.ObservedGeneration == rc.Generation && rc.Status.State == v1.ConditionReady
 }
 
 func (a asker) listLibraries(ctx context.Context, node *redisadmin.Node) ([]redisadmin.Library, error) {

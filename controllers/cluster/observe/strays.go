@@ -1,19 +1,57 @@
 package observe
 
 import (
+	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/controllers/kube"
+	"github.com/slotkeeper/slotkeeper/controllers/plan"
+	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 // A stray key lies in a slot that its node does not own. Looking for them is costly, so it is done when something has
-// happened that can leave one, and now and then for those that a person leaves.
+// happened that can leave one, and when its agent has found those that a person leaves.
 
-const strayKeyInterval = 5 * time.Minute
+// searches are those of all clusters.
+var searches = make(turns, 8)
+
+// findStrays fills in the stray keys of a member's node, unless it is known to have none.
+func (a asker) findStrays(ctx context.Context, m *plan.Member) (err error) {
+	defer kube.RecoverAsError(&err)
+	node, state := m.Node, strayKeyStateOf(a.rc, m.Agent, m.Node)
+	// A new operator is spared the search of every cluster at once.
+	isVouchedFor := isAsLastReported(a.rc, node) && m.Agent.StraysSuspectedAt.IsZero() && !a.isRemote()
+	hasNoKeysOfItsOwn := !node.Self.IsPrimary() || node.Info.Keys == 0
+	if hasNoKeysOfItsOwn || a.strayChecks.isClean(m.Name, state, isVouchedFor) {
+		a.strayChecks.markClean(m.Name, state)
+		return nil
+	}
+	queuedAt := time.Now()
+	endTurn := searches.await(ctx)
+	defer endTurn()
+	if time.Since(queuedAt) > time.Second {
+		a.wasHeldUp.Store(true)
+	}
+	ctx, cancel := context.WithTimeout(ctx, a.timeout(m.Pod))
+	defer cancel()
+	if node.Strays, err = a.admin.FindStrays(ctx, node); err != nil {
+		return err
+	}
+	if node.HiddenKeys, err = a.admin.CountHiddenKeys(ctx, node); err != nil {
+		return err
+	}
+	if node.Strays.IsEmpty() && node.HiddenKeys == 0 {
+		a.strayChecks.markClean(m.Name, state)
+	}
+	return nil
+}
 
 // strayKeyState changes whenever a node has to be searched again.
 type strayKeyState struct {
@@ -21,17 +59,20 @@ type strayKeyState struct {
 	openSlots, slots     string
 	// failedJob is the ID of the node's latest atomic migration, if that has failed.
 	failedJob string
-	// period counts the strayKeyIntervals since the cluster was created.
-	period int64
+	// dueAt is when the node's agent last suspected strays or, if it is too old to search, the latest interval began.
+	dueAt int64
 }
 
-func strayKeyStateOf(rc *v1.RedisCluster, node *redisadmin.Node) strayKeyState {
+func strayKeyStateOf(rc *v1.RedisCluster, agent *agentapi.Status, node *redisadmin.Node) strayKeyState {
 	state := strayKeyState{
 		// Copies, which do not keep the whole reply to INFO in memory.
 		runID:         strings.Clone(node.Info.RunID),
 		replicationID: strings.Clone(node.Info.Replication.History),
 		openSlots:     fmt.Sprint(node.OpenSlots()),
-		period:        int64(time.Since(rc.CreationTimestamp.Time) / strayKeyInterval),
+		dueAt:         agent.StraysSuspectedAt.UnixMilli(),
+	}
+	if agent.Stamp == "" {
+		state.dueAt = pass.LastTurn(rc, agentapi.StraySearchInterval, time.Now()).UnixMilli()
 	}
 	if len(node.Jobs) > 0 && node.Jobs[0].State == redisadmin.JobFailed {
 		state.failedJob = node.Jobs[0].ID
@@ -50,11 +91,22 @@ type strayKeyChecks struct {
 	clean map[string]strayKeyState
 }
 
-func (c *strayKeyChecks) isClean(pod string, state strayKeyState) bool {
+// isClean returns ifUnknown for a pod that has never been found clean.
+func (c *strayKeyChecks) isClean(pod string, state strayKeyState, ifUnknown bool) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	last, checked := c.clean[pod]
-	return checked && last == state
+	if !checked {
+		return ifUnknown
+	}
+	return last == state
+}
+
+// isAsLastReported reports whether a node is a primary with the very slots that it had when the cluster was last
+// searched and found Ready.
+func isAsLastReported(rc *v1.RedisCluster, node *redisadmin.Node) bool {
+	hasSameSlots := func(s v1.ShardStatus) bool { return s.Primary == node.Name && s.Slots == node.Self.Slots.String() }
+	return isAtRest(rc) && node.MovingSlots().IsEmpty() && slices.ContainsFunc(rc.Status.Shards, hasSameSlots)
 }
 
 func (c *strayKeyChecks) markClean(pod string, state strayKeyState) {

@@ -42,7 +42,7 @@ func (c *warningCache) beginPass() {
 func (c *warningCache) latest(ctx context.Context, reader kube.Reader, about client.Object, mentions string) string {
 	key := warningKey{about: about.GetUID(), mentions: mentions}
 	known := c.lastPass[key]
-	if time.Since(known.readAt) > warningLifetime && c.reads < maxWarningReads {
+	if time.Since(known.readAt) > warningLifetime && c.reads < maxWarningReads && reader.MayReadEvents() {
 		c.reads++
 		known = warning{message: reader.LatestWarning(ctx, about, mentions), readAt: time.Now()}
 	}

@@ -53,6 +53,8 @@ type Decisions struct {
 	Problems []error
 	Findings []plan.Finding
 	Events   []plan.Event
+
+	Rest Rest
 }
 
 // Setup is the objects that pods depend on. Writing them touches no running pod.

@@ -72,6 +72,7 @@ func Decide(rc *v1.RedisCluster, seen Observation, history History, options Opti
 	allowsReads := current != nil && current.Following
 	restoring := restore.Findings(restoreInput, d.Restore.Status, (awaitsData && !allowsReads) || settingsRefuseClients)
 	d.Findings = slices.Concat(comeback.wait, d.Nodes.Findings, waits, d.Restore.Waits, restoring)
+	d.Rest = decideRest(rc, seen, current, &d)
 	return d
 }
 

@@ -45,6 +45,13 @@ func HasEnded(status *v1.RestoreStatus) bool {
 	return status != nil && status.State != v1.RestoreLoading && status.State != v1.RestoreFollowing
 }
 
+// IsActive reports whether a restore has a worker, or may need one.
+func IsActive(rc *v1.RedisCluster, seen Observation, now time.Time) bool {
+	status := rc.Status.Restore
+	isUnderWay := status != nil && !HasEnded(status)
+	return isUnderWay || seen.Job != nil || (CutOverOf(status) != nil && isGuarded(rc, now))
+}
+
 func hasBegun(rc *v1.RedisCluster, seen Observation) bool {
 	return rc.Status.Restore != nil || seen.Job != nil || seen.ClaimsAreMarked || seen.WasFollowing
 }

@@ -35,7 +35,9 @@ type tlsDecision struct {
 	// client is the certificate for the clients' Secret, if the operator issues one.
 	client pki.Pair
 	ca     CAStep
-	waits  []plan.Finding
+	// isRotatingCA is whether an old CA is still trusted.
+	isRotatingCA bool
+	waits        []plan.Finding
 }
 
 // decideTLS returns the certificate and the CAs that the nodes should have next.
@@ -76,6 +78,7 @@ func decideTLS(in Input, outsideHosts []string) (tlsDecision, error) {
 		d.waits = append(d.waits, waiting)
 	}
 	d.settings = &next
+	d.isRotatingCA = next.CA != want.CA
 	d.decided = true
 	return d, nil
 }

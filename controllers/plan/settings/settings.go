@@ -71,6 +71,8 @@ type Decision struct {
 	// Access is for the clients' Secret. It is nil if there is nothing to write there.
 	Access *Access
 	CA     CAStep
+	// DueAt is when the end of an overlap changes the settings again, or zero.
+	DueAt time.Time
 	// Problems are why parts of the settings stay as they were, and Waits what the next change waits for.
 	Problems []error
 	Waits    []plan.Finding
@@ -129,6 +131,7 @@ func Decide(in Input) Decision {
 	next.Revision = ""
 	next.Revision = resources.Digest(next)
 	d.Settings = &next
+	d.DueAt = overlapEnd(next, tls.isRotatingCA, in.Cluster.Spec.Auth.RotationOverlap.Duration)
 	d.Access = decideAccess(in, password, passwordErr, tls)
 	return d
 }

@@ -60,6 +60,10 @@ func play(t *testing.T, spec v1.RedisClusterSpec, scenes ...scene) {
 		if !slices.EqualFunc(got, s.want, strings.Contains) {
 			t.Fatalf("%s: got %q, want %q", s.name, got, s.want)
 		}
+		if isOverlapping := d.Settings != nil && d.Settings.TLS != nil &&
+			strings.Count(d.Settings.TLS.CA, "BEGIN") > 1; isOverlapping && d.DueAt.IsZero() && d.CA != NewCA {
+			t.Fatalf("%s: nothing says when the old CA is dropped", s.name)
+		}
 		if d.CA == NewCA {
 			in.CA.Value = newCA(t, in.Now)
 		}

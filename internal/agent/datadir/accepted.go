@@ -9,7 +9,7 @@ type Accepted struct {
 	Rules map[string][]string `json:"rules,omitempty"`
 }
 
-// Accepted returns the settings that Accept last recorded. They are empty if there is no readable record.
+// Accepted returns the settings that were last recorded. They are empty if there is no readable record.
 func (d Dir) Accepted() Accepted {
 	accepted, _ := readJSON[Accepted](d, acceptedFile)
 	return accepted

@@ -86,7 +86,7 @@ func (c *session) hello(args []string) reply {
 	engine := c.server.Engine()
 	return version.fields(
 		bulk("server"), bulk(string(engine.Product)),
-		bulk("version"), bulk(versionOf(engine)),
+		bulk("version"), bulk(engine.Version()),
 		bulk("proto"), integer(int64(version)),
 		bulk("id"), integer(c.id),
 		bulk("mode"), bulk("sentinel"),

@@ -141,12 +141,10 @@ func (c *session) info(ctx context.Context, sections []string) reply {
 	return bulk(strings.Join(parts, "\r\n"))
 }
 
-func versionOf(e redisadmin.Engine) string { return fmt.Sprintf("%d.%d.%d", e.Major, e.Minor, e.Patch) }
-
 // redisVersionOf returns the version by which clients choose their commands. Every Valkey gives the same.
 func redisVersionOf(e redisadmin.Engine) string {
 	if e.Product == redisadmin.Valkey {
 		return "7.2.4"
 	}
-	return versionOf(e)
+	return e.Version()
 }

@@ -27,12 +27,8 @@ var errNotRunning = errors.New("the server is not running")
 
 // Handle adds the endpoints of the bus.
 func (n *Node) Handle(mux *http.ServeMux) {
-	keys := func(*http.Request) []string {
-		settings, _ := login.ReadSettings() // an empty key fits no signature
-		return []string{settings.Passwords.Operator}
-	}
-	mux.Handle("POST "+agentapi.BusPath, signed.Handler(keys, n.answerBus))
-	mux.Handle("POST "+agentapi.PingPath, signed.Handler(keys, n.answerPing))
+	mux.Handle("POST "+agentapi.BusPath, signed.Handler(login.OperatorKeys, n.answerBus))
+	mux.Handle("POST "+agentapi.PingPath, signed.Handler(login.OperatorKeys, n.answerPing))
 }
 
 func (n *Node) answerBus(r *http.Request, _ string, request agentapi.BusRequest) (reply agentapi.BusReply, err error) {

@@ -75,7 +75,7 @@ func (l *lane) hasRoomToDoubtAll(ctx context.Context) (bool, error) {
 		if err != nil {
 			return false, err
 		}
-		if limit := now.Memory.Max; limit > 0 && now.Memory.Used+now.keyCount()*bytesPerStaleKey > limit {
+		if limit := now.Memory.Max; limit > 0 && now.Memory.Used+now.Keys*bytesPerStaleKey > limit {
 			return false, nil
 		}
 	}
@@ -111,7 +111,7 @@ func (l *lane) checkNotEmptied(ctx context.Context, source state) error {
 				return nil
 			})
 		})
-		if err != nil || 2*source.keyCount() >= keys.Load() {
+		if err != nil || 2*source.Keys >= keys.Load() {
 			return err
 		}
 		if err := l.editMarks(ctx, l.settled, func(m *mark) { m.Refused = true }); err != nil {

@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
@@ -87,16 +86,6 @@ func (s state) settledSlots() redisadmin.SlotSet {
 }
 
 func (s state) databases() []uint64 { return failure.DatabasesOf(s.Info) }
-
-// keyCount counts the keys of every database.
-func (s state) keyCount() (total int64) {
-	for _, number := range s.databases() {
-		text, _, _ := strings.Cut(strings.TrimPrefix(s.fields[fmt.Sprint("db", number)], "keys="), ",")
-		count, _ := strconv.ParseInt(text, 10, 64) // an empty database is not listed
-		total += count
-	}
-	return total
-}
 
 func (s state) backlog() backlog {
 	r := s.Replication
