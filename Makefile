@@ -8,7 +8,7 @@ KUBECTL ?= kubectl
 # The same settings as in hack/, so that everything shares one build cache.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -gcflags=all=-dwarf=false
-TAGS := servers,e2e,testbed,engines,oldest,soak,release,install
+TAGS := servers,e2e,testbed,engines,oldest,soak,fleet,release,install
 SCRIPTS := .ci/run hack/check hack/cluster hack/demo hack/dist hack/kind hack/release hack/test hack/test-install hack/tool hack/testbed/testbed \
 	test/hack/testdata/*
 
@@ -30,8 +30,10 @@ cluster-down: ## Remove it.
 
 ##@ Testing
 
-test: test-unit test-release ## Run all four kinds of test.
-	@hack/test all
+test: test-unit test-release ## Run the main tests of all four kinds.
+	@hack/test main
+test-long: ## Run the long end-to-end tests, and the server tests on the other engines.
+	@hack/test long
 test-unit: ## Run the tests that need only Go.
 	go test ./...
 test-release: ## Check that the Go API, schemas, commands, flags and metrics have only grown since the last release.
@@ -43,7 +45,7 @@ test-stores: ## Run backups and restores over HTTPS against two S3 stores, with 
 	@hack/test stores
 test-e2e: ## Run the tests against real Kubernetes.
 	@hack/test e2e
-test-full: ## The same, with every case of the long tests, and on all three engines.
+test-full: test-servers ## Run both of those, with every case of each test, and on all three engines.
 	@hack/test e2e -full
 	@hack/test-install -full -run '^TestInstalledStandalone'
 test-engines: ## Run the server tests, a life cycle and the upgrades on every version of Redis and Valkey, or on ENGINES.
@@ -58,6 +60,8 @@ soak: ## Inject FAULTS random faults and changes, drawn from SEED.
 	@hack/test soak -seed $(SEED) -faults $(FAULTS)
 bench: ## Measure, beside the baselines.
 	@hack/test bench
+bench-fleet: ## Measure only the operator with 100 and with 1,000 simulated clusters.
+	@hack/test fleet
 
 ##@ Developing
 

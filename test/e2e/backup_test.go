@@ -68,7 +68,7 @@ func TestRestoresBesideItsSource(t *testing.T) {
 	}
 }
 
-func TestRestoresFromTheBucketAloneWithTLS(t *testing.T) {
+func TestLongRestoresFromTheBucketAloneWithTLS(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainCases(engines(), "redis-8.0") {
 		t.Run(engine, func(t *testing.T) {
@@ -176,7 +176,7 @@ func TestBackupAndMoveTakeTurns(t *testing.T) {
 	}
 }
 
-func TestFailedBackupIsTriedAgainInANewTurn(t *testing.T) {
+func TestLongFailedBackupIsTriedAgainInANewTurn(t *testing.T) {
 	t.Parallel()
 	c, want := newSource(t, redis8, "shards: 1")
 	storage := c.newBucket("")

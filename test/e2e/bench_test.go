@@ -4,16 +4,25 @@ package e2e
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"maps"
+	"net"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
+	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
 
@@ -70,9 +79,8 @@ func (c *cluster) startBarePods(n int, arguments string) {
 	c.kubectl("wait", "statefulset/bare", fmt.Sprint("--for=jsonpath={.status.readyReplicas}=", n), "--timeout=2m")
 }
 
-// commandsPerPass returns how many commands a node gets at rest in the 5 s between two passes, from the
-// operator and its own agent together.
-func (c *cluster) commandsPerPass() float64 {
+// commandsAtRest returns how many commands a node gets each second at rest, from the agents of its shard.
+func (c *cluster) commandsAtRest() float64 {
 	count := func() float64 {
 		n, err := strconv.ParseFloat(c.infoField(c.primary(0), "total_commands_processed"), 64)
 		must(c.t, err)
@@ -81,7 +89,7 @@ func (c *cluster) commandsPerPass() float64 {
 	time.Sleep(5 * time.Second)
 	before := count()
 	time.Sleep(20 * time.Second)
-	return (count() - before) / 4
+	return (count() - before) / 20
 }
 
 func BenchmarkApplyToReady(b *testing.B) {
@@ -101,7 +109,7 @@ func BenchmarkApplyToReady(b *testing.B) {
 				toReady = append(toReady, ready.Sub(began))
 				afterListening = append(afterListening, ready.Sub(c.lastListened(c.podNames())))
 				if run == 0 {
-					b.ReportMetric(c.commandsPerPass(), "commands/node/pass")
+					b.ReportMetric(c.commandsAtRest(), "commands/node/s")
 				}
 				c.delete()
 			}
@@ -137,34 +145,126 @@ func BenchmarkApplyBesideHangingClusters(b *testing.B) {
 	}
 }
 
+// scale returns the time from an edit of shards until the slots are evenly split.
+func (c *cluster) scale(shards int) time.Duration {
+	began := time.Now()
+	c.edit("shards: %d", shards)
+	c.untilNoticed(func() bool {
+		status := c.get().Status
+		owners := slices.DeleteFunc(status.Shards, func(s v1.ShardStatus) bool { return s.Slots == "" })
+		return len(owners) == shards && status.Migration == nil
+	})
+	took := time.Since(began)
+	c.awaitReady()
+	return took
+}
+
 func BenchmarkScale(b *testing.B) {
-	for name, image := range map[string]string{"redis-7.0": redis7, "valkey-9.1": valkey9} {
+	images := map[string]string{"redis-7.0": redis7, "valkey-9.1": valkey9}
+	for pair := range strings.FieldsSeq(os.Getenv("SLOTKEEPER_ENGINES")) {
+		name, image, _ := strings.Cut(pair, "=")
+		images[name] = image
+	}
+	b.Run("bare", func(b *testing.B) {
+		var times []time.Duration
+		for range 3 {
+			c, began := newNamespace(b), time.Now()
+			c.startBarePods(2, "")
+			times = append(times, time.Since(began))
+			c.kubectl("delete", "statefulset/bare", "--cascade=foreground")
+		}
+		reportMedian(b, "s-two-bare-pods", times...)
+	})
+	for _, name := range slices.Sorted(maps.Keys(images)) {
 		b.Run(name, func(b *testing.B) {
-			c := newCluster(b, image, "")
+			c := newCluster(b, images[name], "")
 			must(b, witness.Fill(c.ctx, c.client(), 1_000_000, 100))
 			load := c.startLoad()
-			for _, step := range []struct {
-				shards int
-				name   string
-			}{{4, "out"}, {3, "in"}} {
-				began := time.Now()
-				c.edit("shards: %d", step.shards)
-				eventually(b, func() error {
-					status := c.get().Status
-					owners := slices.DeleteFunc(status.Shards, func(s v1.ShardStatus) bool { return s.Slots == "" })
-					if len(owners) != step.shards || status.Migration != nil {
-						return fmt.Errorf("not balanced: %+v", status)
-					}
-					return nil
-				})
-				b.ReportMetric(time.Since(began).Seconds(), "s-"+step.name)
-				c.awaitReady()
+			var out, in []time.Duration
+			for range 3 {
+				out = append(out, c.scale(4))
+				in = append(in, c.scale(3))
 			}
-			b.ReportMetric(0, "ns/op")
+			reportMedian(b, "s-out", out...)
+			reportMedian(b, "s-in", in...)
 			b.ReportMetric(load.wantUndisturbed().LongestGap.Seconds(), "s-gap")
 			c.delete()
 		})
 	}
+}
+
+// untilWritesAgain deletes every pod, and returns how long it is until a new pod of each shard has taken a write.
+func (c *cluster) untilWritesAgain() time.Duration {
+	old := c.pods()
+	began := time.Now()
+	must(c.t, kube.DeleteAllOf(c.ctx, &corev1.Pod{}, client.InNamespace(c.namespace)))
+	options := c.options()
+	unwritten := []string{"b", "c", "a"} // one key for each shard
+	limited, cancel := context.WithTimeout(c.ctx, waitTimeout)
+	defer cancel()
+	must(c.t, wait.Until(limited, 50*time.Millisecond, func() (bool, error) {
+		for _, pod := range c.pods() {
+			if pod.Status.PodIP == "" || slices.ContainsFunc(old, func(o corev1.Pod) bool { return o.UID == pod.UID }) {
+				continue
+			}
+			node := witness.ConnectPlain(redis.Options{
+				Addr: net.JoinHostPort(pod.Status.PodIP, "6379"), Password: options.Password,
+			})
+			isWritten := func(key string) bool { return node.Incr(c.ctx, key).Err() == nil }
+			unwritten = slices.DeleteFunc(unwritten, isWritten)
+			_ = node.Close()
+		}
+		return len(unwritten) == 0, nil
+	}))
+	return time.Since(began)
+}
+
+// untilBarePodsAreBack deletes every pod of startBarePods, and returns how long it is until as many new ones are ready.
+func (c *cluster) untilBarePodsAreBack(n int) time.Duration {
+	ready := func() (uids []types.UID) {
+		var pods corev1.PodList
+		must(c.t, kube.List(c.ctx, &pods, client.InNamespace(c.namespace)))
+		for _, pod := range pods.Items {
+			if len(pod.Status.ContainerStatuses) > 0 && pod.Status.ContainerStatuses[0].Ready {
+				uids = append(uids, pod.UID)
+			}
+		}
+		return uids
+	}
+	old := ready()
+	began := time.Now()
+	must(c.t, kube.DeleteAllOf(c.ctx, &corev1.Pod{}, client.InNamespace(c.namespace)))
+	limited, cancel := context.WithTimeout(c.ctx, waitTimeout)
+	defer cancel()
+	must(c.t, wait.Until(limited, 50*time.Millisecond, func() (bool, error) {
+		return len(slices.DeleteFunc(ready(), func(uid types.UID) bool { return slices.Contains(old, uid) })) == n, nil
+	}))
+	return time.Since(began)
+}
+
+func BenchmarkEveryPodIsDeleted(b *testing.B) {
+	const runs, pods = 20, 6
+	bare := newNamespace(b)
+	bare.startBarePods(pods, "")
+	c := newCluster(b, redis8, "")
+	load := c.startLoad()
+	var bareTimes, times []time.Duration
+	for range runs {
+		bareTimes = append(bareTimes, bare.untilBarePodsAreBack(pods))
+		began := time.Now()
+		times = append(times, c.untilWritesAgain())
+		if took := times[len(times)-1]; took > 2*median(times) {
+			gap := witness.Gap{Began: began, Length: took}
+			fmt.Print(gap, "\n", c.operatorLog(began), c.agentLogs(gap))
+		}
+		c.awaitRecovery()
+		must(b, load.AwaitWrites(c.ctx))
+	}
+	load.wantNoLoss()
+	reportMedian(b, "s-bare-pods", bareTimes...)
+	reportMedian(b, "s-median", times...)
+	b.ReportMetric(slices.Max(times).Seconds(), "s-worst")
+	c.delete()
 }
 
 func BenchmarkGapInWrites(b *testing.B) {

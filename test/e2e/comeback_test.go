@@ -42,7 +42,7 @@ func (c *cluster) recreate(saved []unstructured.Unstructured, kind string) {
 	}
 }
 
-func TestBackupThatComesBackFindsItsFiles(t *testing.T) {
+func TestLongBackupThatComesBackFindsItsFiles(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0")
 	must(t, witness.Fill(c.ctx, c.client(), 1000, 10))
@@ -101,7 +101,7 @@ func (c *cluster) removeKeepingVolumes() {
 	}
 }
 
-func TestNamespaceComesBackInAnyOrder(t *testing.T) {
+func TestLongNamespaceComesBackInAnyOrder(t *testing.T) {
 	t.Parallel()
 	const (
 		resources = "RedisBackupSchedule RedisBackup RedisCluster"
@@ -179,7 +179,7 @@ func (c *cluster) awaitFormed() {
 		`--for=jsonpath={.metadata.annotations.slotkeeper\.dev/formed}`, "--timeout=1m")
 }
 
-func TestInvariant4ClusterThatComesBackWithoutVolumesWaits(t *testing.T) {
+func TestLongInvariant4ClusterThatComesBackWithoutVolumesWaits(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1, replicasPerShard: 0, persistence: {whenDeleted: Delete}")
 	c.awaitFormed()
@@ -196,7 +196,7 @@ func TestInvariant4ClusterThatComesBackWithoutVolumesWaits(t *testing.T) {
 
 // kubectl delete --cascade=orphan promises that the objects stay. That must hold even if a pass of the operator is
 // under way, and sees them lose their owner.
-func TestObjectsThatAreOrphanedDuringAPassStay(t *testing.T) {
+func TestLongObjectsThatAreOrphanedDuringAPassStay(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	c.setPassword("mine", "for every user")
@@ -212,9 +212,9 @@ func TestObjectsThatAreOrphanedDuringAPassStay(t *testing.T) {
 			"-o=custom-columns=:.metadata.name,:.metadata.uid,:.metadata.deletionTimestamp")
 	}
 	before := objects()
-	for range 5 {
+	for i := range 5 {
 		saved := c.exportObjects("redisclusters")
-		c.edit("scriptTimeout: 1m") // the edit starts a pass
+		c.edit("scriptTimeout: %dm", 2+i) // the edit starts a pass, which reads the Secrets again
 		must(t, kube.Delete(c.ctx, c.manifest(""), client.PropagationPolicy(metav1.DeletePropagationOrphan)))
 		c.kubectl("wait", "rediscluster/cache", "--for=delete", "--timeout=1m")
 		c.recreate(saved, "RedisCluster")

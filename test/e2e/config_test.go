@@ -103,7 +103,7 @@ func TestConfigurationChangesLive(t *testing.T) {
 	}
 }
 
-func TestPersistenceChangesLive(t *testing.T) {
+func TestLongPersistenceChangesLive(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainCases(engines(), "redis-7.0") {
 		t.Run(engine, func(t *testing.T) {

@@ -79,7 +79,7 @@ func TestDamagedFilesNeverWipeAShard(t *testing.T) {
 // in memory only.
 const syncEveryWrite = "config: {appendfsync: always}"
 
-func TestDamagedFilesOnEveryNode(t *testing.T) {
+func TestLongDamagedFilesOnEveryNode(t *testing.T) {
 	t.Parallel()
 	const garbage = "head -c 500 /dev/zero >> $(ls appendonlydir/*.incr.aof | tail -n 1)"
 	const halfACommand = `printf '*3\r\n$3\r\nSET' >> $(ls appendonlydir/*.incr.aof | tail -n 1)`
@@ -200,7 +200,7 @@ func TestLostShardOfACacheIsRefilled(t *testing.T) {
 	c.awaitRecovery()
 }
 
-func TestHangingClusterDelaysNoOther(t *testing.T) {
+func TestLongHangingClusterDelaysNoOther(t *testing.T) {
 	t.Parallel()
 	hanging := newCluster(t, redis8, "shards: 1, "+noElections)
 	hanging.hang()

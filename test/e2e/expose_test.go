@@ -65,7 +65,7 @@ func (c *cluster) services() []corev1.Service {
 	return services.Items
 }
 
-func TestNodePortsFromOutside(t *testing.T) {
+func TestLongNodePortsFromOutside(t *testing.T) {
 	t.Parallel()
 	nodeAddresses := kubectl(t, "get", "nodes", "-o=jsonpath={.items[*].status.addresses[*].address}") + " "
 	for engine, image := range mainCases(engines(), "valkey-9.1") {
@@ -166,7 +166,7 @@ func (c *cluster) awaitPendingAddresses(readyPods string) {
 	})
 }
 
-func TestLoadBalancersFromOutside(t *testing.T) {
+func TestLongLoadBalancersFromOutside(t *testing.T) {
 	t.Parallel()
 	for name, tt := range mainCases(map[string]struct{ image, spec string }{
 		"addresses":          {redis8, ""},

@@ -79,7 +79,7 @@ func damageCases(mode string) map[string]damageCase {
 	return cases
 }
 
-func TestEveryFileWithEveryDamage(t *testing.T) {
+func TestLongEveryFileWithEveryDamage(t *testing.T) {
 	t.Parallel()
 	for mode, tt := range mainCases(map[string]struct {
 		image string
@@ -239,7 +239,7 @@ func TestEmptyManifestsLoseNoKey(t *testing.T) {
 	}
 }
 
-func TestFilesThatGoUnderARunningServerAreWrittenAnew(t *testing.T) {
+func TestLongFilesThatGoUnderARunningServerAreWrittenAnew(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainCases(engines(), "redis-8.0") {
 		t.Run(engine, func(t *testing.T) {
@@ -273,7 +273,7 @@ func TestFilesThatGoUnderARunningServerAreWrittenAnew(t *testing.T) {
 }
 
 // When a whole volume goes back in time, its files agree with each other. Only the status shows that keys are missing.
-func TestInvariant9OlderVolumesAreReported(t *testing.T) {
+func TestLongInvariant9OlderVolumesAreReported(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis7, "shards: 1")
 	fill := func(keys int) {
@@ -325,7 +325,7 @@ func TestInvariant9ShardWaitsWhileMoreMayLieOnAVolume(t *testing.T) {
 	c.awaitKeys(1000)
 }
 
-func TestSetAsideIsPruned(t *testing.T) {
+func TestLongSetAsideIsPruned(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis7, "shards: 1, "+noElections)
 	must(t, witness.Fill(c.ctx, c.client(), 1000, 10))

@@ -96,7 +96,7 @@ func TestMovesInLiveFromOneShardToMany(t *testing.T) {
 	})
 }
 
-func TestStandbyIsPromotedWithItsSourceGone(t *testing.T) {
+func TestLongStandbyIsPromotedWithItsSourceGone(t *testing.T) {
 	t.Parallel()
 	old, _ := newSource(t, valkey9, "shards: 2")
 	c := old.sibling("standby")

@@ -10,9 +10,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -25,15 +23,6 @@ import (
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
-
-// sumOf adds up the numbers that follow a pattern at the start of a line.
-func sumOf(text, pattern string) (sum float64) {
-	for _, match := range regexp.MustCompile(`(?m)^`+pattern+`\s+([-+.e\d]+)`).FindAllStringSubmatch(text, -1) {
-		n, _ := strconv.ParseFloat(match[len(match)-1], 64)
-		sum += n
-	}
-	return sum
-}
 
 // BenchmarkFleet applies 30 clusters of 3 pods at once, and watches a fresh operator look after them.
 func BenchmarkFleet(b *testing.B) {
@@ -54,14 +43,14 @@ func BenchmarkFleet(b *testing.B) {
 		return err
 	}))
 	reportMedian(b, "s-all-ready", time.Since(began))
-	b.ReportMetric(sumOf(operatorMetrics(b), resident)/(1<<20), "MiB-when-ready")
+	b.ReportMetric(witness.SumOf(operatorMetrics(b), resident)/(1<<20), "MiB-when-ready")
 
 	time.Sleep(rest / 4)
 	before := operatorMetrics(b)
 	time.Sleep(rest)
 	after := operatorMetrics(b)
-	grown := func(pattern string) float64 { return sumOf(after, pattern) - sumOf(before, pattern) }
-	b.ReportMetric(sumOf(after, resident)/(1<<20), "MiB-at-rest")
+	grown := func(pattern string) float64 { return witness.SumOf(after, pattern) - witness.SumOf(before, pattern) }
+	b.ReportMetric(witness.SumOf(after, resident)/(1<<20), "MiB-at-rest")
 	b.ReportMetric(100*grown("process_cpu_seconds_total")/rest.Seconds(), "%-core-at-rest")
 	// PUT is left out, because the operator uses it only to renew its lease.
 	b.ReportMetric(grown(`rest_client_requests_total\S*"(POST|PATCH|DELETE)"}`), "writes-and-dry-runs-at-rest")
@@ -74,7 +63,7 @@ func BenchmarkFleet(b *testing.B) {
 	}
 	must(b, creating.Wait())
 	time.Sleep(rest / 4)
-	b.ReportMetric(sumOf(operatorMetrics(b), resident)/(1<<20), "MiB-with-5000-unrelated")
+	b.ReportMetric(witness.SumOf(operatorMetrics(b), resident)/(1<<20), "MiB-with-5000-unrelated")
 	for _, kind := range []string{"pods", "secrets", "configmaps"} {
 		kubectl(b, "delete", "--raw", "/api/v1/namespaces/default/"+kind+"?labelSelector=bench%3Dunrelated")
 	}
@@ -109,10 +98,11 @@ func BenchmarkAgent(b *testing.B) {
 	var ratios []float64
 	rate := func(pod string) float64 {
 		csv := c.shell(pod, "redis-benchmark -t set,get -n 100000 -r 100000 --csv")
-		return sumOf(strings.NewReplacer(`","`, " ", `"`, "").Replace(csv), "(SET|GET)")
+		return witness.SumOf(strings.NewReplacer(`","`, " ", `"`, "").Replace(csv), "(SET|GET)")
 	}
 	agentCPUNanoseconds := func() float64 {
-		return sumOf(c.shell("cache-0-0", "cat /proc/1/task/*/schedstat | cut -d' ' -f1 | sed 's/^/ns /'"), "ns")
+		const script = "cat /proc/1/task/*/schedstat | cut -d' ' -f1 | sed 's/^/ns /'"
+		return witness.SumOf(c.shell("cache-0-0", script), "ns")
 	}
 	before := agentCPUNanoseconds()
 	began := time.Now()
@@ -129,8 +119,8 @@ func BenchmarkAgent(b *testing.B) {
 	memory := c.shell("cache-0-0", "cat /proc/1/status")
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(100*median(ratios), "%-of-bare-throughput")
-	b.ReportMetric(sumOf(memory, "RssAnon:")/1024, "MiB-private")
-	b.ReportMetric(sumOf(memory, "RssFile:")/1024, "MiB-of-the-binary")
+	b.ReportMetric(witness.SumOf(memory, "RssAnon:")/1024, "MiB-private")
+	b.ReportMetric(witness.SumOf(memory, "RssFile:")/1024, "MiB-of-the-binary")
 	c.delete()
 }
 
@@ -141,7 +131,7 @@ func workerPeakKiB() (peak float64) {
 		command, _ := os.ReadFile(file) // the process may have ended
 		if strings.HasPrefix(string(command), "/slotkeeper\x00worker") {
 			status, _ := os.ReadFile(filepath.Dir(file) + "/status")
-			peak = max(peak, sumOf(string(status), "VmHWM:"))
+			peak = max(peak, witness.SumOf(string(status), "VmHWM:"))
 		}
 	}
 	return peak

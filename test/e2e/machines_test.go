@@ -198,7 +198,7 @@ func neighbours(t *testing.T, pods []corev1.Pod) (first, other corev1.Pod) {
 	return first, other
 }
 
-func TestPodsReturnWithEachOthersAddresses(t *testing.T) {
+func TestLongPodsReturnWithEachOthersAddresses(t *testing.T) {
 	c := newCluster(t, redis7, "")
 	load := c.startLoad()
 	before := c.addresses()
@@ -232,7 +232,7 @@ func TestPodsReturnWithEachOthersAddresses(t *testing.T) {
 }
 
 // Valkey sends MEET by itself to an address that has gone quiet.
-func TestDeadPodsAddressGoesToAnotherCluster(t *testing.T) {
+func TestLongDeadPodsAddressGoesToAnotherCluster(t *testing.T) {
 	c := newCluster(t, valkey9, "shards: 1, config: {cluster-node-timeout: 1000}")
 	load := c.startLoad()
 	dead := c.pod(c.replica(0))

@@ -2,7 +2,8 @@
 
 // Package e2e tests the operator as a pod under its own RBAC, on real Kubernetes. Run it with `make test-e2e`.
 //
-// Tests that disturb the whole Kubernetes cluster run one by one; the others run in parallel.
+// Tests that disturb the whole Kubernetes cluster run one by one; the others run in parallel. Those whose names
+// begin with TestLong are left to `make test-long`, so that `make test` answers soon.
 package e2e
 
 import (

@@ -104,7 +104,7 @@ func bundleIn(folder string) string {
 		containers: [{name: redis, volumeMounts: [{name: modules, mountPath: ` + folder + `}]}]}}`
 }
 
-func TestBundledModules(t *testing.T) {
+func TestLongBundledModules(t *testing.T) {
 	t.Parallel()
 	type bundle struct{ image, folder string }
 	for name, tt := range mainCases(map[string]bundle{

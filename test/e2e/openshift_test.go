@@ -102,7 +102,7 @@ func (c *cluster) wantUser(pod, want string) {
 	}
 }
 
-func TestStartsWhereThePlatformAssignsIDs(t *testing.T) {
+func TestLongStartsWhereThePlatformAssignsIDs(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	assignIDs(t, c.namespace)

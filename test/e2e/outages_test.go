@@ -304,7 +304,7 @@ func replicaIsLostWithTheArbiter(t *testing.T) {
 	load.wantUndisturbed()
 }
 
-func TestOutagesElsewhereCauseNoFailover(t *testing.T) {
+func TestLongOutagesElsewhereCauseNoFailover(t *testing.T) {
 	restoreNodesAfterwards(t)
 	c := newClustersOfSizes(t, 1)[0]
 	load := c.startLoad()

@@ -22,7 +22,7 @@ func (c *cluster) evict(name string) error {
 	return kube.SubResource("eviction").Create(c.ctx, pod, &policyv1.Eviction{})
 }
 
-func TestPrimaryHandsOverWithoutTheOperator(t *testing.T) {
+func TestLongPrimaryHandsOverWithoutTheOperator(t *testing.T) {
 	c := newCluster(t, redis8, "persistence: {mode: None}, "+noElections)
 	c.awaitLeased()
 	load := c.startLoad()

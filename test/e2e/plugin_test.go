@@ -151,7 +151,7 @@ func TestPluginSeesACluster(t *testing.T) {
 	c.awaitReady()
 }
 
-func TestPluginSteersACluster(t *testing.T) {
+func TestLongPluginSteersACluster(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, valkey9, "shards: 1")
 	load := c.startLoad()

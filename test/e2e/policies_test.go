@@ -25,7 +25,7 @@ func (c *cluster) openPorts(pod, address string, ports ...string) string {
 	return strings.Join(strings.Fields(c.shell(pod, fmt.Sprintf(script, strings.Join(ports, " "), address))), " ")
 }
 
-func TestNetworkPolicyIsEnforced(t *testing.T) {
+func TestLongNetworkPolicyIsEnforced(t *testing.T) {
 	t.Parallel()
 	// The test's own clients come from the Nodes' network or, through a Service, from a Node's gateway to its pods.
 	const clients = `[{ipBlock: {cidr: 10.77.0.0/24}}, {podSelector: {matchLabels: {example.com/client: "true"}}},

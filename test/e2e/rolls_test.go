@@ -21,7 +21,7 @@ import (
 const missingImage = `image: "localhost/redis:missing",
 	podTemplate: {spec: {containers: [{name: redis, imagePullPolicy: Never}]}}`
 
-func TestPodsComeBackOnTheLastGoodTemplate(t *testing.T) {
+func TestLongPodsComeBackOnTheLastGoodTemplate(t *testing.T) {
 	t.Parallel()
 	for name, tt := range mainCases(map[string]struct{ spec, edit string }{
 		"downgrade":                   {"shards: 2", fmt.Sprintf("image: %q", redis7)},
@@ -55,7 +55,7 @@ func TestPodsComeBackOnTheLastGoodTemplate(t *testing.T) {
 	}
 }
 
-func TestCorrectedSpecReachesAShardThatIsDown(t *testing.T) {
+func TestLongCorrectedSpecReachesAShardThatIsDown(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	c.setPassword("needed", "for the pod to start")
@@ -70,7 +70,7 @@ func TestCorrectedSpecReachesAShardThatIsDown(t *testing.T) {
 	c.awaitKeys(100)
 }
 
-func TestCorrectedSpecReachesPodsThatAreRefused(t *testing.T) {
+func TestLongCorrectedSpecReachesPodsThatAreRefused(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	c.kubectl("create", "serviceaccount", "needed")
@@ -84,7 +84,7 @@ func TestCorrectedSpecReachesPodsThatAreRefused(t *testing.T) {
 	c.awaitKeys(100)
 }
 
-func TestCorrectedSpecReachesPodsThatAreNeverReady(t *testing.T) {
+func TestLongCorrectedSpecReachesPodsThatAreNeverReady(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	c.apply(redis8, "shards: 1, podTemplate: {spec: {readinessGates: [{conditionType: example.com/never}]}}")
@@ -122,7 +122,7 @@ func TestKillForMemoryIsCalledThat(t *testing.T) {
 	c.awaitEvent("InsufficientMemory: cache-0-0", "memory", "100.0 MiB")
 }
 
-func TestMinReplicasToWriteDisturbsNoClient(t *testing.T) {
+func TestLongMinReplicasToWriteDisturbsNoClient(t *testing.T) {
 	t.Parallel()
 	const setting = "config: {min-replicas-to-write: 1}"
 	for engine, image := range mainCases(engines(), "redis-8.0") {

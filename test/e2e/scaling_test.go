@@ -70,7 +70,7 @@ func (c *cluster) awaitMoving() {
 	})
 }
 
-func TestMoveSurvivesKillsAndChangesOfMind(t *testing.T) {
+func TestLongMoveSurvivesKillsAndChangesOfMind(t *testing.T) {
 	c := newCluster(t, redis7, "shards: 1")
 	must(t, witness.Fill(c.ctx, c.client(), 600_000, 20))
 	load := c.startLoad()
@@ -139,7 +139,7 @@ func (c *cluster) loadLibrary(shard int, version string) {
 	c.command(c.primary(shard), "FUNCTION", "LOAD", "REPLACE", library)
 }
 
-func TestMoveWaitsWhileFunctionsDiffer(t *testing.T) {
+func TestLongMoveWaitsWhileFunctionsDiffer(t *testing.T) {
 	t.Parallel()
 	for engine, image := range mainCases(engines(), "redis-7.0") {
 		t.Run(engine, func(t *testing.T) {

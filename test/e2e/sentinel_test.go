@@ -11,7 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-func TestSentinelWithEveryFeature(t *testing.T) {
+func TestLongSentinelWithEveryFeature(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	c.setPassword("mine", "first")

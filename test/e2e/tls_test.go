@@ -118,7 +118,7 @@ func TestIssuedCertificates(t *testing.T) {
 	}
 }
 
-func TestGivenCertificates(t *testing.T) {
+func TestLongGivenCertificates(t *testing.T) {
 	t.Parallel()
 	c := newNamespace(t)
 	issue := func(ca pki.Pair, at time.Time) pki.Pair {
@@ -173,7 +173,7 @@ func TestGivenCertificates(t *testing.T) {
 	load.wantUndisturbed()
 }
 
-func TestChangesSurviveTheOperatorsDeath(t *testing.T) {
+func TestLongChangesSurviveTheOperatorsDeath(t *testing.T) {
 	c := newNamespace(t)
 	c.setPassword("mine", "first")
 	c.apply(redis8, `shards: 1, tls: {}, auth: {passwordSecret: {name: mine}, rotationOverlap: 5s},

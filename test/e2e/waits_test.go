@@ -15,7 +15,7 @@ func (c *cluster) setQuota(pods int) {
 	c.kubectl("wait", "resourcequota/few", fmt.Sprint("--for=jsonpath={.status.hard.pods}=", pods), "--timeout=1m")
 }
 
-func TestQuotaIsQuoted(t *testing.T) {
+func TestLongQuotaIsQuoted(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis8, "shards: 1")
 	c.setQuota(3)

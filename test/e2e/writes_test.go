@@ -97,7 +97,7 @@ func TestScriptThatNeverEndsIsStopped(t *testing.T) {
 	}
 }
 
-func TestInvariant2ScriptDoesNotCostTheOnlyCopy(t *testing.T) {
+func TestLongInvariant2ScriptDoesNotCostTheOnlyCopy(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, redis7, `shards: 1, replicasPerShard: 0, persistence: {mode: RDB},
 		config: {busy-reply-threshold: 500}, scriptTimeout: 0s`)

@@ -1,0 +1,100 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
+	"github.com/slotkeeper/slotkeeper/internal/wait"
+)
+
+var userLookups = regexp.MustCompile(`cmdstat_acl\|getuser:calls=\d+`)
+
+// looksAt changes whenever the operator looks at a pod, because the agent then reads a user for its status.
+func (c *cluster) looksAt(pod string) string {
+	return userLookups.FindString(c.command(pod, "INFO", "commandstats"))
+}
+
+// awaitRest waits until the operator has left a cluster alone for longer than it would if it polled.
+func (c *cluster) awaitRest() {
+	c.t.Helper()
+	pod := c.primary(0)
+	last, since := "", time.Now()
+	eventually(c.t, func() error {
+		if looks := c.looksAt(pod); looks != last {
+			last, since = looks, time.Now()
+		}
+		if time.Since(since) < pass.PollInterval+2*time.Second {
+			return errors.New("the operator keeps looking: " + last)
+		}
+		return nil
+	})
+}
+
+// untilNoticed returns how long the operator takes to pass a check.
+func (c *cluster) untilNoticed(isNoticed func() bool) time.Duration {
+	c.t.Helper()
+	began := time.Now()
+	limited, cancel := context.WithTimeout(c.ctx, waitTimeout/3)
+	defer cancel()
+	must(c.t, wait.Until(limited, 10*time.Millisecond, func() (bool, error) { return isNoticed(), nil }))
+	return time.Since(began)
+}
+
+// noticeFailover changes no Kubernetes object, so only the agents can tell of it.
+func (c *cluster) noticeFailover() time.Duration {
+	replica := c.replica(0)
+	c.command(replica, "CLUSTER", "FAILOVER")
+	return c.untilNoticed(func() bool { return c.get().Status.Shards[0].Primary == replica })
+}
+
+func (c *cluster) noticePassword(secret string) time.Duration {
+	revision := func() string { return string(c.secret(c.name + "-nodes")["settings.json"]) }
+	before := revision()
+	c.setPassword(secret, fmt.Sprint(time.Now().UnixNano()))
+	return c.untilNoticed(func() bool { return revision() != before })
+}
+
+const withUsersSecret = "shards: 1, persistence: {mode: None}, " +
+	"auth: {users: [{name: shop, passwordSecret: {name: mine}, rules: +get}]}"
+
+func TestOperatorRestsUntilThereIsNews(t *testing.T) {
+	t.Parallel()
+	c := newNamespace(t)
+	c.setPassword("mine", "first")
+	c.apply(redis8, withUsersSecret)
+	c.awaitReady()
+	load := c.startLoad()
+	c.awaitRest()
+	c.noticeFailover()
+	c.awaitRest()
+	c.noticePassword("mine")
+	load.wantNoLoss()
+}
+
+func BenchmarkNoticing(b *testing.B) {
+	c := newNamespace(b)
+	c.setPassword("mine", "first")
+	c.apply(redis8, withUsersSecret)
+	c.awaitReady()
+	for name, notice := range map[string]func() time.Duration{
+		"failover": c.noticeFailover,
+		"secret":   func() time.Duration { return c.noticePassword("mine") },
+	} {
+		var times []time.Duration
+		for range 5 {
+			c.awaitRest()
+			times = append(times, notice())
+		}
+		reportMedian(b, "s-median-"+name, times...)
+		b.ReportMetric(slices.Max(times).Seconds(), "s-worst-"+name)
+	}
+	c.delete()
+}
