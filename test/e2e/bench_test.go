@@ -253,7 +253,7 @@ func BenchmarkEveryPodIsDeleted(b *testing.B) {
 		bareTimes = append(bareTimes, bare.untilBarePodsAreBack(pods))
 		began := time.Now()
 		times = append(times, c.untilWritesAgain())
-		if took := times[len(times)-1]; took > 2*median(times) {
+		if took := times[len(times)-1]; took > 4*median(bareTimes) {
 			gap := witness.Gap{Began: began, Length: took}
 			fmt.Print(gap, "\n", c.operatorLog(began), c.agentLogs(gap))
 		}

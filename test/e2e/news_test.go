@@ -49,9 +49,9 @@ func (c *cluster) untilNoticed(isNoticed func() bool) time.Duration {
 }
 
 // noticeFailover changes no Kubernetes object, so only the agents can tell of it.
-func (c *cluster) noticeFailover() time.Duration {
+func (c *cluster) noticeFailover(options ...any) time.Duration {
 	replica := c.replica(0)
-	c.command(replica, "CLUSTER", "FAILOVER")
+	c.command(replica, append([]any{"CLUSTER", "FAILOVER"}, options...)...)
 	return c.untilNoticed(func() bool { return c.get().Status.Shards[0].Primary == replica })
 }
 
@@ -85,7 +85,8 @@ func BenchmarkNoticing(b *testing.B) {
 	c.apply(redis8, withUsersSecret)
 	c.awaitReady()
 	for name, notice := range map[string]func() time.Duration{
-		"failover": c.noticeFailover,
+		// Within a minute of its last election, Redis 8.0 would win the next with the old epoch, and step down again.
+		"failover": func() time.Duration { return c.noticeFailover("TAKEOVER") },
 		"secret":   func() time.Duration { return c.noticePassword("mine") },
 	} {
 		var times []time.Duration
