@@ -66,7 +66,7 @@ func (r *Reconciler) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.
 		return ctrl.Result{}, err
 	}
 	if outcome.SourceIsHeld {
-		return ctrl.Result{RequeueAfter: atOnce}, nil
+		return s.await(ctx, atOnce, nil), nil
 	}
 	rest := next.Rest.For
 	// The next pass goes by what this one has left, so it may decide otherwise though nothing else changes.

@@ -12,6 +12,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 )
 
 // Owner writes the objects that belong to one cluster.
@@ -31,7 +32,7 @@ func Ensure[T any, P Object[T]](ctx context.Context, o Owner, want P, copyFields
 	if exists {
 		return have, BringInLine(ctx, o, have, want, copyFields)
 	}
-	wanted := resources.Digest(want)
+	wanted := digest.Of(want)
 	if err := o.Create(ctx, want); err != nil {
 		return nil, err
 	}
@@ -55,7 +56,7 @@ func Update[T any, P Object[T]](ctx context.Context, o Owner, want P, copyFields
 
 // BringInLine is Update for an object that has been read. It also adopts one that has no owner.
 func BringInLine[T any, P Object[T]](ctx context.Context, o Owner, have, want P, copyFields func(to, from P)) error {
-	wanted := resources.Digest(want)
+	wanted := digest.Of(want)
 	if o.Verified.matches(have, wanted) {
 		return nil
 	}

@@ -15,6 +15,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -100,7 +101,7 @@ func RestoreJob(rc *v1.RedisCluster, task workerapi.Task, options PodOptions) (*
 // restoreRevision goes by whether a Job follows, and not by whether the spec still asks for that: that Job cuts over.
 func restoreRevision(spec v1.Restore, follows bool) string {
 	spec.Follow = follows
-	return Digest(spec)
+	return digest.Of(spec)
 }
 
 // IsJobFor reports whether a restore's Job was made for a spec, and either to follow or not to.

@@ -2,9 +2,6 @@
 package resources
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
 	"fmt"
 	"strconv"
 
@@ -114,13 +111,6 @@ func objectMeta(rc *v1.RedisCluster, name string, selector map[string]string) me
 		Labels:          withCommonLabels(selector),
 		OwnerReferences: []metav1.OwnerReference{Owner(rc)},
 	}
-}
-
-// Digest returns a short hash of a value's JSON.
-func Digest[T any](value T) string {
-	hash := sha256.New()
-	_ = json.NewEncoder(hash).Encode(value) // API types always encode
-	return hex.EncodeToString(hash.Sum(nil)[:8])
 }
 
 // isMadeFor reports whether an object has the labels that the operator gives a cluster's objects.

@@ -10,6 +10,7 @@ import (
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 )
 
 const (
@@ -45,7 +46,7 @@ func PodRevision(rc *v1.RedisCluster) string {
 	if overlay := rc.Spec.PodTemplate; overlay != nil && string(overlay.Raw) != "{}" {
 		inputs["podTemplate"] = string(overlay.Raw)
 	}
-	return Digest(inputs)
+	return digest.Of(inputs)
 }
 
 // addResourceInputs adds a container's resources to the inputs of a PodRevision. It writes amounts as plain numbers,

@@ -1,14 +1,12 @@
 package agent
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
 	"net/http"
 	"slices"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -46,7 +44,7 @@ func statusDigest(status agentapi.Status) string {
 	status.Health.Progress = agentapi.Progress{}
 	hasCountedKeys := !status.Saved.At.IsZero()
 	status.Saved = agentapi.KeyCount{}
-	return digest(struct {
+	return digest.Of(struct {
 		agentapi.Status
 		HasCountedKeys bool
 	}{status, hasCountedKeys})
@@ -77,11 +75,5 @@ func nodeDigest(node *redisadmin.Node) string {
 	for i := range facts.Table.Others {
 		facts.Table.Others[i].PingedAt, facts.Table.Others[i].HeardAt = 0, 0
 	}
-	return digest(facts)
-}
-
-func digest[T any](value T) string {
-	hash := sha256.New()
-	_ = json.NewEncoder(hash).Encode(value) // plain data always encodes
-	return hex.EncodeToString(hash.Sum(nil)[:8])
+	return digest.Of(facts)
 }

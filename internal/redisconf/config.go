@@ -89,7 +89,7 @@ func (c Config) NodeTimeout() time.Duration {
 func (c Config) IdleTimeout() time.Duration { return c.duration("timeout", time.Second, 0) }
 
 func (c Config) duration(setting string, unit, byDefault time.Duration) time.Duration {
-	if count, err := strconv.ParseInt(c[setting].onlyWord(), 10, 64); err == nil && count >= 0 {
+	if count, err := strconv.ParseUint(c[setting].onlyWord(), 10, 40); err == nil {
 		return min(time.Duration(count), math.MaxInt64/unit) * unit
 	}
 	return byDefault

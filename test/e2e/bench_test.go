@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"maps"
 	"net"
@@ -22,7 +21,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	v1 "github.com/slotkeeper/slotkeeper/api/v1"
-	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/test/witness"
 )
 
@@ -200,9 +198,7 @@ func (c *cluster) untilWritesAgain() time.Duration {
 	must(c.t, kube.DeleteAllOf(c.ctx, &corev1.Pod{}, client.InNamespace(c.namespace)))
 	options := c.options()
 	unwritten := []string{"b", "c", "a"} // one key for each shard
-	limited, cancel := context.WithTimeout(c.ctx, waitTimeout)
-	defer cancel()
-	must(c.t, wait.Until(limited, 50*time.Millisecond, func() (bool, error) {
+	c.pollEvery(50*time.Millisecond, waitTimeout, func() bool {
 		for _, pod := range c.pods() {
 			if pod.Status.PodIP == "" || slices.ContainsFunc(old, func(o corev1.Pod) bool { return o.UID == pod.UID }) {
 				continue
@@ -214,8 +210,8 @@ func (c *cluster) untilWritesAgain() time.Duration {
 			unwritten = slices.DeleteFunc(unwritten, isWritten)
 			_ = node.Close()
 		}
-		return len(unwritten) == 0, nil
-	}))
+		return len(unwritten) == 0
+	})
 	return time.Since(began)
 }
 
@@ -234,11 +230,9 @@ func (c *cluster) untilBarePodsAreBack(n int) time.Duration {
 	old := ready()
 	began := time.Now()
 	must(c.t, kube.DeleteAllOf(c.ctx, &corev1.Pod{}, client.InNamespace(c.namespace)))
-	limited, cancel := context.WithTimeout(c.ctx, waitTimeout)
-	defer cancel()
-	must(c.t, wait.Until(limited, 50*time.Millisecond, func() (bool, error) {
-		return len(slices.DeleteFunc(ready(), func(uid types.UID) bool { return slices.Contains(old, uid) })) == n, nil
-	}))
+	c.pollEvery(50*time.Millisecond, waitTimeout, func() bool {
+		return len(slices.DeleteFunc(ready(), func(uid types.UID) bool { return slices.Contains(old, uid) })) == n
+	})
 	return time.Since(began)
 }
 

@@ -42,10 +42,16 @@ func (c *cluster) awaitRest() {
 func (c *cluster) untilNoticed(isNoticed func() bool) time.Duration {
 	c.t.Helper()
 	began := time.Now()
-	limited, cancel := context.WithTimeout(c.ctx, waitTimeout/3)
-	defer cancel()
-	must(c.t, wait.Until(limited, 10*time.Millisecond, func() (bool, error) { return isNoticed(), nil }))
+	c.pollEvery(10*time.Millisecond, waitTimeout/3, isNoticed)
 	return time.Since(began)
+}
+
+// pollEvery is for a wait that is timed, which the growing intervals of eventually would lengthen.
+func (c *cluster) pollEvery(interval, limit time.Duration, isDone func() bool) {
+	c.t.Helper()
+	limited, cancel := context.WithTimeout(c.ctx, limit)
+	defer cancel()
+	must(c.t, wait.Until(limited, interval, func() (bool, error) { return isDone(), nil }))
 }
 
 // noticeFailover changes no Kubernetes object, so only the agents can tell of it.

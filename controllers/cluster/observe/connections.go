@@ -7,9 +7,9 @@ import (
 
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
-	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/agentclient"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 	"github.com/slotkeeper/slotkeeper/internal/login"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
@@ -32,7 +32,7 @@ func (c *connections) connect(stored *agentapi.Settings, objects pass.Objects, s
 	for _, pod := range objects.Pods {
 		addresses[pod.UID] = pod.Status.PodIP
 	}
-	madeFor := current.Revision + resources.Digest(addresses)
+	madeFor := current.Revision + digest.Of(addresses)
 	if c.madeFor != madeFor {
 		c.close()
 		c.admin = login.LimitedAdmin(*current, c.dial)

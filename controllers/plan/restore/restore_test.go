@@ -14,6 +14,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 	"github.com/slotkeeper/slotkeeper/internal/workerapi"
 )
 
@@ -88,7 +89,7 @@ func TestRestoreTakesOneStepAtATime(t *testing.T) {
 	jobIs := func(state plan.JobState) func(*Input) {
 		return func(in *Input) {
 			in.Job = &batchv1.Job{}
-			revision := resources.Digest(in.Cluster.Spec.Restore)
+			revision := digest.Of(in.Cluster.Spec.Restore)
 			in.Job.Annotations = map[string]string{resources.AnnotationRevision: revision}
 			in.JobState = state
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/slotkeeper/slotkeeper/controllers/plan"
 	"github.com/slotkeeper/slotkeeper/controllers/resources"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
+	"github.com/slotkeeper/slotkeeper/internal/digest"
 	"github.com/slotkeeper/slotkeeper/internal/pki"
 )
 
@@ -129,7 +130,7 @@ func Decide(in Input) Decision {
 	}
 	// The random passwords in the settings keep the digest from giving the users' passwords away.
 	next.Revision = ""
-	next.Revision = resources.Digest(next)
+	next.Revision = digest.Of(next)
 	d.Settings = &next
 	d.DueAt = overlapEnd(next, tls.isRotatingCA, in.Cluster.Spec.Auth.RotationOverlap.Duration)
 	d.Access = decideAccess(in, password, passwordErr, tls)
