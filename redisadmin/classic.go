@@ -118,11 +118,21 @@ func (m *mover) waitsForReplicas() bool {
 
 // openSlots marks the target first, because a source that is migrating redirects clients to it.
 func (m *mover) openSlots(ctx context.Context, slots SlotSet) error {
-	if _, err := m.targetConn.doAll(ctx, perSlot(slots, "SETSLOT", "IMPORTING", string(m.Source.ID))...); err != nil {
+	if _, err := m.targetConn.doAll(ctx, m.setSlots(m.Target, slots, "IMPORTING", m.Source.ID)...); err != nil {
 		return err
 	}
-	_, err := m.sourceConn.doAll(ctx, perSlot(slots, "SETSLOT", "MIGRATING", string(m.Target.ID))...)
+	_, err := m.sourceConn.doAll(ctx, m.setSlots(m.Source, slots, "MIGRATING", m.Target.ID)...)
 	return err
+}
+
+// setSlots returns a node's SETSLOT command for each slot. One that waits for replicas gives them time to restore or
+// delete the largest key so far. If they take longer, they still obey it, and their primary does not.
+func (m *mover) setSlots(on *Node, slots SlotSet, state string, id NodeID) []resp.Command {
+	if !on.Info.Engine.replicatesSetSlot() {
+		return perSlot(slots, "SETSLOT", state, string(id))
+	}
+	timeout := 2*time.Second + 2*m.longestStall
+	return perSlot(slots, "SETSLOT", state, string(id), "TIMEOUT", milliseconds(timeout))
 }
 
 // closeSlots makes the target the owner of slots in which the source has no keys left.
@@ -168,22 +178,19 @@ func (m *mover) claimOnTarget(ctx context.Context, batch SlotSet) error {
 }
 
 func (m *mover) claimCommands(batch SlotSet) []resp.Command {
+	claims := m.setSlots(m.Target, batch, "NODE", m.Target.ID)
 	if m.Target.Info.Engine.replicatesSetSlot() {
-		// SETSLOT waits for the target's replicas, which may still be restoring a large key.
-		timeout := 2*time.Second + 2*m.longestStall
-		return perSlot(batch, "SETSLOT", "NODE", string(m.Target.ID), "TIMEOUT", milliseconds(timeout))
+		return claims
 	}
 	// Taking a slot that is importing raises the epoch and is broadcast. Once per batch is enough, so all slots but
 	// the last are made stable first.
 	allButLast, _ := batch.Split(batch.Len() - 1)
-	commands := perSlot(allButLast, "SETSLOT", "STABLE")
-	commands = append(commands, perSlot(batch, "SETSLOT", "NODE", string(m.Target.ID))...)
-	return transaction(commands...)
+	return transaction(append(perSlot(allButLast, "SETSLOT", "STABLE"), claims...)...)
 }
 
 // releaseOnSource makes the source give the slots up to the target.
 func (m *mover) releaseOnSource(ctx context.Context, batch SlotSet) error {
-	_, err := m.sourceConn.doAll(ctx, perSlot(batch, "SETSLOT", "NODE", string(m.Target.ID))...)
+	_, err := m.sourceConn.doAll(ctx, m.setSlots(m.Source, batch, "NODE", m.Target.ID)...)
 	// A source that has heard of the loss of its last slot may have become a replica already.
 	becameReplica := resp.ErrorCode(err) == "ERR" && strings.Contains(err.Error(), "SETSLOT only with")
 	if becameReplica && !m.Source.Info.Engine.replicatesSetSlot() {

@@ -140,7 +140,7 @@ func (op Resume) Run(ctx context.Context, a *Admin) error {
 		batch, _ := op.Slots.Split(maxBatchSlots)
 		// A target that was importing when the source failed over has not learned who owns the slots now.
 		if missed := batch.Without(op.sourceSlotsSeenByTarget()); !missed.IsEmpty() {
-			setOwner := perSlot(missed, "SETSLOT", "NODE", string(op.Source.ID))
+			setOwner := m.setSlots(op.Target, missed, "NODE", op.Source.ID)
 			if _, err := m.targetConn.doAll(ctx, setOwner...); err != nil {
 				return err
 			}

@@ -26,8 +26,16 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// migrateTimeout is the index of the timeout among the words of a MIGRATE command.
-const migrateTimeout = 5
+// timeoutOf returns the word of a command that limits its wait for another server, or nil.
+func timeoutOf(command []string) *string {
+	switch last := len(command) - 1; {
+	case command[0] == "MIGRATE":
+		return &command[5]
+	case slices.Contains(command, "SETSLOT") && command[last-1] == "TIMEOUT":
+		return &command[last]
+	}
+	return nil
+}
 
 // interruption injects one fault, ahead of the n-th command that changes anything. A fault ahead of a read is
 // the same as one ahead of the next write, except for the reads that decide whether to close a slot.
@@ -56,8 +64,8 @@ func (i *interruption) admin() *redisadmin.Admin {
 	return redisadmin.New(servers.Tap(func(_ string, command []string) (string, bool) {
 		i.mu.Lock()
 		defer i.mu.Unlock()
-		if command[0] == "MIGRATE" {
-			command[migrateTimeout] = "60000" // giving up on a slow target would be a second fault
+		if timeout := timeoutOf(command); timeout != nil {
+			*timeout = "60000" // giving up on a slow target or replica would be a second fault
 		}
 		name := strings.Join(command[:min(len(command), 2)], " ")
 		i.hasJob = i.hasJob || name == "CLUSTER MIGRATESLOTS" || slices.Contains(command, "IMPORT")
@@ -203,6 +211,48 @@ func TestOnServerMoveSurvivesAFaultAtEveryCommand(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// Valkey refuses a SETSLOT that a replica is slow to acknowledge, although the replica goes on to obey it. Redis does
+// not wait for replicas.
+func TestOnServerMoveSurvivesASlowReplicaAtEverySetSlot(t *testing.T) {
+	t.Parallel()
+	c := servers.NewCluster(t, 3, 1)
+	c.Converge()
+	for n, step := range []string{"IMPORTING", "MIGRATING", "NODE", "NODE"} {
+		source, from, sourceReplica := c.Roles(0)
+		target, to, targetReplica := c.Roles(1)
+		_, rest := from.Self.Slots.Split(10 * n)
+		slot, _ := rest.Split(1)
+		data := tagsIn(slot)
+		must(t, data.Store(t.Context(), c.Client()))
+
+		replicaOf := map[string]*servers.Server{source.Addr: sourceReplica, target.Addr: targetReplica}
+		left := n
+		admin := redisadmin.New(servers.Tap(func(addr string, command []string) (string, bool) {
+			if !slices.Contains(command, "SETSLOT") {
+				return "", true
+			}
+			if left--; left == -1 {
+				replicaOf[addr].Must("CLIENT", "PAUSE", time.Minute.Milliseconds(), "WRITE")
+				if timeout := timeoutOf(command); timeout != nil {
+					*timeout = "50"
+				}
+			}
+			return "", true
+		}))
+		err := classic(redisadmin.Move{Source: from, Target: to, Slots: slot}).Run(t.Context(), admin)
+		admin.Close()
+		for _, replica := range replicaOf {
+			replica.Must("CLIENT", "UNPAUSE")
+		}
+		waits := from.Info.Engine.Product == redisadmin.Valkey && from.Info.Engine.AtLeast(8, 0)
+		if left >= 0 || (err != nil) != waits || (resp.ErrorCode(err) == "NOREPLICAS") != waits {
+			t.Errorf("with a slow replica at command %d, %s: %v", n, step, err)
+		}
+		c.Converge()
+		must(t, data.Check(t.Context(), c.Client()))
 	}
 }
 
