@@ -48,7 +48,9 @@ func keepRedirecting(ctx context.Context, local localClient, shared *sharedState
 // over. Either link alone is also down for a moment after a handover.
 func hasLostPrimary(node *redisadmin.Node) bool {
 	isUpInShard := func(e redisadmin.Entry) bool {
-		return e.Connected && (e.ID == node.Self.PrimaryID || e.PrimaryID == node.Self.PrimaryID)
+		// A link counts as connected while it is dialled, and the address of a pod that is gone never answers.
+		isUp := e.Connected && e.Silence(node.Info.Time) < time.Second
+		return isUp && (e.ID == node.Self.PrimaryID || e.PrimaryID == node.Self.PrimaryID)
 	}
 	return isUnlinkedReplica(node.Info) && !slices.ContainsFunc(node.Others, isUpInShard)
 }

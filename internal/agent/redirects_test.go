@@ -3,6 +3,8 @@ package agent
 import (
 	"testing"
 	"time"
+
+	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
 func TestMayStop(t *testing.T) {
@@ -16,6 +18,31 @@ func TestMayStop(t *testing.T) {
 		"a client never learns":        {15 * time.Second, 0, true},
 	} {
 		if got := mayStop(tt.sinceServed, tt.sinceRedirect); got != tt.want {
+			t.Errorf("%s: got %t", name, got)
+		}
+	}
+}
+
+func TestHasLostPrimary(t *testing.T) {
+	now := time.Unix(1000, 0)
+	ago := func(d time.Duration) int64 { return now.Add(-d).UnixMilli() }
+	type entries = []redisadmin.Entry
+	for name, tt := range map[string]struct {
+		linkUp bool
+		others entries
+		want   bool
+	}{
+		"it replicates":       {true, entries{{ID: "primary"}}, false},
+		"its bus link is up":  {false, entries{{ID: "primary", Connected: true}}, false},
+		"a ping is in flight": {false, entries{{ID: "primary", Connected: true, PingedAt: ago(time.Millisecond)}}, false},
+		"a sibling is up":     {false, entries{{ID: "primary"}, {PrimaryID: "primary", Connected: true}}, false},
+		"the primary refuses": {false, entries{{ID: "primary"}, {ID: "other", Connected: true}}, true},
+		"its address is gone": {false, entries{{ID: "primary", Connected: true, PingedAt: ago(time.Second)}}, true},
+	} {
+		node := &redisadmin.Node{Table: redisadmin.Table{Self: redisadmin.Entry{PrimaryID: "primary"}, Others: tt.others}}
+		node.Info.Time = now
+		node.Info.Replication.IsReplica, node.Info.Replication.LinkUp = true, tt.linkUp
+		if got := hasLostPrimary(node); got != tt.want {
 			t.Errorf("%s: got %t", name, got)
 		}
 	}
