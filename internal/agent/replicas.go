@@ -14,11 +14,20 @@ import (
 
 // askReplicas asks the replicas in a node table about themselves, all at once. The result is ordered by node ID.
 func askReplicas(ctx context.Context, admin *redisadmin.Admin, table *redisadmin.Table) []startup.Replica {
+	return askReplicasAfter(ctx, admin, table, func(context.Context, redisadmin.Entry) {})
+}
+
+// askReplicasAfter is askReplicas, which calls prepare for each replica first.
+func askReplicasAfter(
+	ctx context.Context, admin *redisadmin.Admin, table *redisadmin.Table,
+	prepare func(context.Context, redisadmin.Entry),
+) []startup.Replica {
 	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()
 	agents := agentclient.New(nil)
 	defer agents.Close()
 	return askEach(table.Replicas(), func(e redisadmin.Entry) startup.Replica {
+		prepare(ctx, e)
 		return askReplica(ctx, agents, admin, e)
 	})
 }

@@ -21,10 +21,10 @@ var (
 	newerFormat = anyOf(
 		`Can't handle RDB format version`,
 		`Unknown command .* reading the append only file`,
-		`contains (AUX )?module data`,
+		engine.DataNeedsAModule,
 	)
 	wrongSignature = regexp.MustCompile(`Wrong signature trying to load DB`)
-	moduleFailure  = regexp.MustCompile(`Module .* (failed to load|initialization failed)`)
+	moduleFailure  = regexp.MustCompile(engine.ModuleFailed)
 	tlsFailure     = anyOf(`Invalid tls-protocols`, `Failed to configure cipher`)
 
 	diskFailure = anyOf(
@@ -84,7 +84,7 @@ func anyOf(patterns ...string) *regexp.Regexp { return regexp.MustCompile(string
 // missingModule matches a server's words about the data or the command of a module that is not loaded. By convention,
 // only such a command has a dot in its name.
 var missingModule = anyOf(
-	`contains (AUX )?module data`,
+	engine.DataNeedsAModule,
 	`Unknown command '\w+\.\w+'`,
 	`'[-+]\w+\.\w+': Unknown command`,
 )

@@ -14,7 +14,6 @@ import (
 	"github.com/slotkeeper/slotkeeper/internal/agent/datadir"
 	"github.com/slotkeeper/slotkeeper/internal/agent/startup"
 	"github.com/slotkeeper/slotkeeper/internal/agentapi"
-	"github.com/slotkeeper/slotkeeper/internal/agentclient"
 	"github.com/slotkeeper/slotkeeper/internal/lease"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
@@ -182,13 +181,8 @@ func (g startGuard) consultReplicas(ctx, asking context.Context, own startup.Ass
 func (g startGuard) endLeasesAndAsk(
 	ctx context.Context, admin *redisadmin.Admin, table *redisadmin.Table,
 ) []startup.Replica {
-	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
-	defer cancel()
-	agents := agentclient.New(nil)
-	defer agents.Close()
-	return askEach(table.Replicas(), func(replica redisadmin.Entry) startup.Replica {
+	return askReplicasAfter(ctx, admin, table, func(ctx context.Context, replica redisadmin.Entry) {
 		g.holder.end(ctx, table.Self.ID, replica)
-		return askReplica(ctx, agents, admin, replica)
 	})
 }
 

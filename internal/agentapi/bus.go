@@ -69,3 +69,6 @@ type Report struct {
 	Offset   int64  `json:"offset,omitempty"`
 	IsLinked bool   `json:"isLinked,omitempty"`
 }
+
+// IsUp reports whether the node's server runs, and has loaded its files.
+func (r Report) IsUp() bool { return r.ID != "" }

@@ -13,6 +13,12 @@ import (
 // bundleFolders are where the entry points of the images redis:8 and valkey/valkey-bundle look for modules.
 var bundleFolders = []string{"/usr/local/lib/redis/modules", "/usr/lib/valkey"}
 
+// These are regular expressions for what a server logs about a module: that it does not load, and that it is missing.
+const (
+	ModuleFailed     = `Module .* (failed to load|initialization failed)`
+	DataNeedsAModule = `contains (AUX )?module data`
+)
+
 // Modules are the paths of module files.
 type Modules []string
 

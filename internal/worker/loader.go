@@ -125,11 +125,11 @@ var loadComplaints = []struct {
 	advice string
 }{
 	{
-		regexp.MustCompile(`.*Module .* (failed to load|initialization failed).*`),
+		regexp.MustCompile(`.*` + engine.ModuleFailed + `.*`),
 		workerapi.ModuleMissing, ". Give the Job the module's file, in restore.podTemplate",
 	},
 	{
-		regexp.MustCompile(`.*contains (AUX )?module data.*`),
+		regexp.MustCompile(`.*` + engine.DataNeedsAModule + `.*`),
 		workerapi.ModuleMissing, ". To load the module, " + words.HowToLoadModules,
 	},
 	{

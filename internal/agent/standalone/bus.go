@@ -69,7 +69,7 @@ func (n *Node) Read(ctx context.Context, _ string) (clusterInfo, clusterNodes st
 func (n *Node) Run(ctx context.Context, _ string, command resp.Command) error {
 	var err error
 	switch {
-	case !n.report().isUp():
+	case !n.report().IsUp():
 		err = errNotRunning
 	case slices.Equal(command, handOverCommand):
 		return n.HandOver(ctx)

@@ -26,26 +26,21 @@ type peer struct {
 	// latest is the stamp of the newest report, whether that came as a ping or as an answer.
 	latest agentapi.Stamp
 	// answer is to the last ping, which was sent at askedAt. It is the zero value if there was none.
-	answer  report
+	answer  agentapi.Report
 	askedAt time.Time
 	// lastUp is the last answer that there was, from heardAt.
-	lastUp  report
+	lastUp  agentapi.Report
 	heardAt time.Time
 }
 
-// report is an agentapi.Report.
-type report agentapi.Report
-
-func (r report) isUp() bool { return r.ID != "" }
-
 // report returns what the agent says of its own node now.
-func (n *Node) report() (r report) {
+func (n *Node) report() (r agentapi.Report) {
 	mayWrite := n.MayWrite()
 	n.withState(func(s *state) {
 		if s.run == nil || s.run.info == nil || (s.roster.Leads() && !mayWrite) {
 			return
 		}
-		r = report(s.roster.Report())
+		r = s.roster.Report()
 		r.At = n.stamp()
 		r.Announced = s.announced
 		r.Serves = s.roster.Leads() && s.run.posture.serves()
@@ -106,16 +101,16 @@ func (n *Node) pingPeer(ctx context.Context, to redisadmin.Entry, p *peer) {
 	sentAt := time.Now()
 	answer, _ := n.ping(ctx, to.IP, false) // no answer is the zero one
 	if answer.ID != to.ID {
-		answer = report{}
+		answer = agentapi.Report{}
 	}
 	n.update(func(*state) {
 		p.answer, p.askedAt = answer, sentAt
-		if answer.isUp() {
+		if answer.IsUp() {
 			p.lastUp, p.heardAt = answer, time.Now()
 		}
 	})
 	n.hear(answer, func(r *roster.Roster) {
-		if answer.isUp() {
+		if answer.IsUp() {
 			r.NotePong(to.ID, time.Now())
 		} else {
 			r.NoteSilence(to.ID, sentAt)
@@ -123,14 +118,14 @@ func (n *Node) pingPeer(ctx context.Context, to redisadmin.Entry, p *peer) {
 	})
 }
 
-func (n *Node) ping(ctx context.Context, ip string, isMeet bool) (report, error) {
+func (n *Node) ping(ctx context.Context, ip string, isMeet bool) (agentapi.Report, error) {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
-	ping := agentapi.Ping{From: agentapi.Report(n.report()), IsMeet: isMeet}
+	ping := agentapi.Ping{From: n.report(), IsMeet: isMeet}
 	var key string
 	n.withState(func(s *state) { key, ping.Addresses = s.key, s.roster.Addresses() })
 	answer, err := n.agents.Ping(ctx, ip, key, ping)
-	return report(answer), err
+	return answer, err
 }
 
 // meet makes this node and the one at an address know each other. Only an agent of the same cluster has the key, so
@@ -140,7 +135,7 @@ func (n *Node) meet(ctx context.Context, ip string) error {
 	if err != nil {
 		return err
 	}
-	if !answer.isUp() {
+	if !answer.IsUp() {
 		return errors.New("the server at " + ip + " is not running")
 	}
 	n.hear(answer, func(r *roster.Roster) {
@@ -151,10 +146,10 @@ func (n *Node) meet(ctx context.Context, ip string) error {
 }
 
 func (n *Node) answerPing(_ *http.Request, _ string, ping agentapi.Ping) (agentapi.Report, error) {
-	from := report(ping.From)
+	from := ping.From
 	// A ping may be old, so only an answer shows who serves. One is asked for if the ping has news.
 	n.withState(func(s *state) {
-		if p := s.peers[from.ID]; p != nil && (!p.answer.isUp() || p.answer.Serves != from.Serves) {
+		if p := s.peers[from.ID]; p != nil && (!p.answer.IsUp() || p.answer.Serves != from.Serves) {
 			p.hurryPing()
 		}
 	})
@@ -162,17 +157,17 @@ func (n *Node) answerPing(_ *http.Request, _ string, ping agentapi.Ping) (agenta
 		if ping.IsMeet {
 			r.Add(from.ID)
 		}
-		if from.isUp() { // otherwise its table is out of date
+		if from.IsUp() { // otherwise its table is out of date
 			r.LearnAddresses(ping.Addresses)
 		}
 	})
-	return agentapi.Report(n.report()), nil
+	return n.report(), nil
 }
 
 // hear takes a report into the roster after another change, unless a later report has overtaken it. As in Redis, a node
 // whose server is stopped or fenced hears nothing.
-func (n *Node) hear(heard report, first func(*roster.Roster)) {
-	if !n.report().isUp() {
+func (n *Node) hear(heard agentapi.Report, first func(*roster.Roster)) {
+	if !n.report().IsUp() {
 		return
 	}
 	n.update(func(s *state) {

@@ -18,7 +18,7 @@ func (n *Node) FindPrimary(ctx context.Context) (agentapi.Report, error) {
 		result := n.searches.DoChan("", func() (any, error) { return n.search(context.WithoutCancel(ctx)), nil })
 		select {
 		case done := <-result:
-			if found := done.Val.(report); found.Serves {
+			if found := done.Val.(agentapi.Report); found.Serves {
 				return agentapi.Report(found), nil
 			}
 		case <-ctx.Done():
@@ -28,7 +28,7 @@ func (n *Node) FindPrimary(ctx context.Context) (agentapi.Report, error) {
 }
 
 // search pings every node until one serves. It returns the zero value if none does in time.
-func (n *Node) search(ctx context.Context) report {
+func (n *Node) search(ctx context.Context) agentapi.Report {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	began := time.Now()
@@ -40,12 +40,12 @@ func (n *Node) search(ctx context.Context) report {
 		n.withState((*state).hurryPings)
 		awaitChange(ctx, changed, pingTimeout)
 	}
-	return report{}
+	return agentapi.Report{}
 }
 
 // watchPrimary calls note, until the context ends, with the latest report of whichever node serves.
-func (n *Node) watchPrimary(ctx context.Context, note func(primary report)) {
-	var last report
+func (n *Node) watchPrimary(ctx context.Context, note func(primary agentapi.Report)) {
+	var last agentapi.Report
 	var lastAt time.Time
 	// An old answer from a primary that has been replaced must not count as a change back.
 	isCurrent := func(p *peer) bool { return p.answer.Epoch >= last.Epoch || p.askedAt.After(lastAt) }
@@ -61,8 +61,8 @@ func (n *Node) watchPrimary(ctx context.Context, note func(primary report)) {
 
 // bestPrimary returns the node that serves with the highest epoch, of the pod's own and the peers whose answers count.
 // Two serve for a moment in a handover, while the old one is paused.
-func (n *Node) bestPrimary(counts func(*peer) bool) (best report, changed <-chan struct{}) {
-	consider := func(r report) {
+func (n *Node) bestPrimary(counts func(*peer) bool) (best agentapi.Report, changed <-chan struct{}) {
+	consider := func(r agentapi.Report) {
 		if r.Serves && r.Epoch >= best.Epoch {
 			best = r
 		}

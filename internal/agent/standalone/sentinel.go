@@ -18,7 +18,7 @@ import (
 // keepSentinel answers Sentinel's protocol for as long as the settings ask for it.
 func (n *Node) keepSentinel(ctx context.Context) {
 	server := &sentinel.Server{Shard: n, Settings: login.ReadSettings, Engine: n.engine}
-	go n.watchPrimary(ctx, func(primary report) { server.NotePrimary(agentapi.Report(primary)) })
+	go n.watchPrimary(ctx, server.NotePrimary)
 	for n.await(ctx, func(s *state) bool { return s.wantsSentinel }) == nil {
 		listener, err := pipe.Listen(ctx, net.JoinHostPort("", strconv.Itoa(agentapi.SentinelPort)), server.Serve)
 		if err != nil {
@@ -39,14 +39,14 @@ func (n *Node) engine() (engine redisadmin.Engine) {
 
 // Members implements sentinel.Shard.
 func (n *Node) Members() (own sentinel.Member, others []sentinel.Member) {
-	own = sentinel.Member{Report: agentapi.Report(n.report()), HeardAt: time.Now()}
+	own = sentinel.Member{Report: n.report(), HeardAt: time.Now()}
 	n.withState(func(s *state) {
 		if own.ID == "" {
 			own.IsDown, own.ID, own.IP, own.Announced = true, s.roster.Self.ID, n.PodIP, s.announced
 		}
 		for _, e := range s.roster.Others {
-			if p := s.peers[e.ID]; p != nil && p.lastUp.isUp() {
-				m := sentinel.Member{Report: agentapi.Report(p.lastUp), IsDown: !p.answer.isUp(), HeardAt: p.heardAt}
+			if p := s.peers[e.ID]; p != nil && p.lastUp.IsUp() {
+				m := sentinel.Member{Report: p.lastUp, IsDown: !p.answer.IsUp(), HeardAt: p.heardAt}
 				others = append(others, m)
 			}
 		}

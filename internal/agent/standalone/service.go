@@ -109,7 +109,7 @@ func (n *Node) Leave(ctx context.Context) {
 // clients that still come here have no other way.
 func (n *Node) keepClientsDirect(ctx context.Context) {
 	var wasDirect bool
-	n.watchPrimary(ctx, func(primary report) {
+	n.watchPrimary(ctx, func(primary agentapi.Report) {
 		var isDirect bool
 		n.withState(func(s *state) {
 			isDirect = primary.IsDirect && (primary.ID == s.roster.Self.ID || !s.service.mayLeadHere(time.Now()))

@@ -203,12 +203,3 @@ func (l *lane) load(ctx context.Context, file io.Reader) error {
 		}
 	}
 }
-
-// checkFormat fails if the target cannot read an RDB version. The key that it tries expires at once.
-func (s *sink) checkFormat(ctx context.Context, version int) error {
-	_, err := ask(ctx, s, 0, key{name: s.recordKey + ":trial"}.restore(rdb.SamplePayload(version), 1).command)
-	if resp.ErrorCode(err) == "ERR" {
-		return failure.OfFormat(s.primary.Load().Info.Engine, version)
-	}
-	return failure.WithReason(workerapi.TargetFailed, err)
-}

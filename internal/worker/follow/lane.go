@@ -3,12 +3,14 @@ package follow
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/wait"
+	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/redisadmin"
 )
 
@@ -299,4 +301,8 @@ func (l *lane) keepAppointments(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (l *lane) report(err error) {
+	l.board.setProblem(string(l.node.id()), failure.OfSource(fmt.Errorf("follow %s: %w", l.node.address, err)))
 }

@@ -178,3 +178,11 @@ func nthScripted(ops []op, number int) op {
 }
 
 func (o op) isDelete() bool { return o.command[0] == "DEL" || o.command[0] == "UNLINK" }
+
+func opsFor(keys []key, opFor func(key) op) []op {
+	ops := make([]op, len(keys))
+	for i, k := range keys {
+		ops[i] = opFor(k)
+	}
+	return ops
+}

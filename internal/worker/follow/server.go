@@ -3,6 +3,7 @@ package follow
 import (
 	"context"
 	"fmt"
+	"net"
 	"regexp"
 	"slices"
 	"strconv"
@@ -109,4 +110,16 @@ func (s state) hasExpiringFields() bool {
 	return slices.ContainsFunc(s.databases(), func(number uint64) bool {
 		return expiringFields.MatchString(s.fields[fmt.Sprint("db", number)])
 	})
+}
+
+var replicaLine = regexp.MustCompile(`^ip=([^,]+),port=([1-9]\d*),`)
+
+// replicaAddresses returns where the replicas of a standalone primary say that they listen.
+func (s state) replicaAddresses() (addresses []string) {
+	for i := range s.fields.Int("connected_slaves") {
+		if found := replicaLine.FindStringSubmatch(s.fields[fmt.Sprint("slave", i)]); found != nil {
+			addresses = append(addresses, net.JoinHostPort(found[1], found[2]))
+		}
+	}
+	return addresses
 }

@@ -3,14 +3,12 @@ package follow
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"syscall"
 	"time"
 
 	"github.com/slotkeeper/slotkeeper/internal/wait"
-	"github.com/slotkeeper/slotkeeper/internal/worker/failure"
 	"github.com/slotkeeper/slotkeeper/resp"
 )
 
@@ -60,8 +58,4 @@ func mayPass(err error) bool {
 	_, isOfNetwork := errors.AsType[net.Error](err)
 	hasBroken := isOfNetwork || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	return resp.ErrorCode(err) == "BUSY" || (hasBroken && !errors.Is(err, syscall.ECONNREFUSED))
-}
-
-func (l *lane) report(err error) {
-	l.board.setProblem(string(l.node.id()), failure.OfSource(fmt.Errorf("follow %s: %w", l.node.address, err)))
 }

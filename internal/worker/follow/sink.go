@@ -256,3 +256,12 @@ func (s *sink) explainRefusal(command resp.Command, cause string) error {
 		return failure.OfWrite(node, fmt.Errorf("key %.80q: %s", command[1], cause))
 	}
 }
+
+// checkFormat fails if the target cannot read an RDB version. The key that it tries expires at once.
+func (s *sink) checkFormat(ctx context.Context, version int) error {
+	_, err := ask(ctx, s, 0, key{name: s.recordKey + ":trial"}.restore(rdb.SamplePayload(version), 1).command)
+	if resp.ErrorCode(err) == "ERR" {
+		return failure.OfFormat(s.primary.Load().Info.Engine, version)
+	}
+	return failure.WithReason(workerapi.TargetFailed, err)
+}

@@ -194,11 +194,3 @@ func (l *lane) flushSlots(ctx context.Context, w write, offset int64) error {
 		})
 	})
 }
-
-func opsFor(keys []key, opFor func(key) op) []op {
-	ops := make([]op, len(keys))
-	for i, k := range keys {
-		ops[i] = opFor(k)
-	}
-	return ops
-}

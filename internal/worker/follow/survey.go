@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"regexp"
 	"slices"
 	"strconv"
 	"sync"
@@ -205,16 +204,4 @@ func shardsOf(nodes []node) (shards []shard, err error) {
 	default:
 		return shards, nil
 	}
-}
-
-var replicaLine = regexp.MustCompile(`^ip=([^,]+),port=([1-9]\d*),`)
-
-// replicaAddresses returns where the replicas of a standalone primary say that they listen.
-func (s state) replicaAddresses() (addresses []string) {
-	for i := range s.fields.Int("connected_slaves") {
-		if found := replicaLine.FindStringSubmatch(s.fields[fmt.Sprint("slave", i)]); found != nil {
-			addresses = append(addresses, net.JoinHostPort(found[1], found[2]))
-		}
-	}
-	return addresses
 }
