@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"net"
@@ -236,12 +237,24 @@ func (c *cluster) untilBarePodsAreBack(n int) time.Duration {
 	return time.Since(began)
 }
 
+// clientAskingTheService gets every slot map from the Service. By default, go-redis first waits for each address that
+// it has known in the last minute to time out, several times.
+func (c *cluster) clientAskingTheService() *redis.ClusterClient {
+	options := c.options()
+	service := witness.ConnectPlain(redis.Options{Addr: options.Addrs[0], Password: options.Password})
+	c.t.Cleanup(func() { _ = service.Close() })
+	options.ClusterSlots = func(ctx context.Context) ([]redis.ClusterSlot, error) {
+		return service.ClusterSlots(ctx).Result()
+	}
+	return c.connect(options)
+}
+
 func BenchmarkEveryPodIsDeleted(b *testing.B) {
 	const runs, pods = 20, 6
 	bare := newNamespace(b)
 	bare.startBarePods(pods, "")
 	c := newCluster(b, redis8, "")
-	load := c.startLoad()
+	load := c.startLoadWith(c.clientAskingTheService())
 	var bareTimes, times []time.Duration
 	for range runs {
 		bareTimes = append(bareTimes, bare.untilBarePodsAreBack(pods))
@@ -254,7 +267,7 @@ func BenchmarkEveryPodIsDeleted(b *testing.B) {
 		c.awaitRecovery()
 		must(b, load.AwaitWrites(c.ctx))
 	}
-	load.wantNoLoss()
+	b.ReportMetric(load.wantNoLoss().LongestGap.Seconds(), "s-worst-gap")
 	reportMedian(b, "s-bare-pods", bareTimes...)
 	reportMedian(b, "s-median", times...)
 	b.ReportMetric(slices.Max(times).Seconds(), "s-worst")

@@ -11,7 +11,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
+	discoveryv1 "k8s.io/api/discovery/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
 	"github.com/slotkeeper/slotkeeper/controllers/plan/pass"
+	"github.com/slotkeeper/slotkeeper/internal/agentapi"
 	"github.com/slotkeeper/slotkeeper/internal/wait"
 )
 
@@ -83,6 +88,40 @@ func TestOperatorRestsUntilThereIsNews(t *testing.T) {
 	c.awaitRest()
 	c.noticePassword("mine")
 	load.wantNoLoss()
+}
+
+func TestRestingOperatorPutsBackTheFallbackEndpoints(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, redis8, standalone+", persistence: {mode: None}")
+	c.awaitRest()
+	fallback := &discoveryv1.EndpointSlice{}
+	c.fetch(c.name+"-fallback", fallback)
+	must(t, kube.Delete(c.ctx, fallback))
+	c.untilNoticed(func() bool { return kube.Get(c.ctx, client.ObjectKeyFromObject(fallback), fallback) == nil })
+}
+
+// A key that a person leaves on the wrong primary changes nothing that the operator hears of, until an agent searches.
+func TestStrayKeyInARestingClusterIsFound(t *testing.T) {
+	onlyInFull(t)
+	t.Parallel()
+	c := newCluster(t, redis8, "shards: 2")
+	c.awaitRest()
+	const key, slot = "b", 3300 // of the first shard
+	owner := c.command(c.primary(0), "CLUSTER", "MYID")
+	must(t, c.withNodes(func(nodes map[string]*redis.Client) error {
+		pipe := nodes[c.primary(1)].Pipeline()
+		pipe.Do(c.ctx, "CLUSTER", "SETSLOT", slot, "IMPORTING", owner)
+		pipe.Do(c.ctx, "ASKING")
+		pipe.Set(c.ctx, key, "stray", 0)
+		pipe.Do(c.ctx, "CLUSTER", "SETSLOT", slot, "STABLE")
+		_, err := pipe.Exec(c.ctx)
+		return err
+	}))
+	reader := c.client()
+	c.pollEvery(time.Second, agentapi.StraySearchInterval+waitTimeout, func() bool {
+		return reader.Get(c.ctx, key).Val() == "stray"
+	})
+	c.awaitReady()
 }
 
 func BenchmarkNoticing(b *testing.B) {
