@@ -25,7 +25,7 @@ func TestMayStop(t *testing.T) {
 
 func TestHasLostPrimary(t *testing.T) {
 	now := time.Unix(1000, 0)
-	ago := func(d time.Duration) int64 { return now.Add(-d).UnixMilli() }
+	justNow, longAgo := now.UnixMilli()-1, now.UnixMilli()-1000
 	type entries = []redisadmin.Entry
 	for name, tt := range map[string]struct {
 		linkUp bool
@@ -34,13 +34,13 @@ func TestHasLostPrimary(t *testing.T) {
 	}{
 		"it replicates":       {true, entries{{ID: "primary"}}, false},
 		"its bus link is up":  {false, entries{{ID: "primary", Connected: true}}, false},
-		"a ping is in flight": {false, entries{{ID: "primary", Connected: true, PingedAt: ago(time.Millisecond)}}, false},
+		"a ping is in flight": {false, entries{{ID: "primary", Connected: true, PingedAt: justNow}}, false},
 		"a sibling is up":     {false, entries{{ID: "primary"}, {PrimaryID: "primary", Connected: true}}, false},
 		"the primary refuses": {false, entries{{ID: "primary"}, {ID: "other", Connected: true}}, true},
-		"its address is gone": {false, entries{{ID: "primary", Connected: true, PingedAt: ago(time.Second)}}, true},
+		"its address is gone": {false, entries{{ID: "primary", Connected: true, PingedAt: longAgo}}, true},
 	} {
-		node := &redisadmin.Node{Table: redisadmin.Table{Self: redisadmin.Entry{PrimaryID: "primary"}, Others: tt.others}}
-		node.Info.Time = now
+		node := &redisadmin.Node{Info: redisadmin.Info{Time: now}}
+		node.Self.PrimaryID, node.Others = "primary", tt.others
 		node.Info.Replication.IsReplica, node.Info.Replication.LinkUp = true, tt.linkUp
 		if got := hasLostPrimary(node); got != tt.want {
 			t.Errorf("%s: got %t", name, got)

@@ -244,7 +244,7 @@ func (c *cluster) clientAskingTheService() *redis.ClusterClient {
 	service := witness.ConnectPlain(redis.Options{Addr: options.Addrs[0], Password: options.Password})
 	c.t.Cleanup(func() { _ = service.Close() })
 	options.ClusterSlots = func(ctx context.Context) ([]redis.ClusterSlot, error) {
-		return service.ClusterSlots(ctx).Result()
+		return service.ClusterSlots(ctx).Result() //nolint:staticcheck // the option takes this reply
 	}
 	return c.connect(options)
 }

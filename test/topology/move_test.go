@@ -138,7 +138,7 @@ func TestOnServerLargeKeyMovesAloneAndCausesNoFailover(t *testing.T) {
 		if command[0] == "MIGRATE" {
 			migrations = append(migrations, command)
 			if !slices.Contains(command, large) {
-				command[migrateTimeout] = "60000" // in place of a quarter of the short node timeout below
+				*timeoutOf(command) = "60000" // in place of a quarter of the short node timeout below
 			}
 		}
 		return "", true

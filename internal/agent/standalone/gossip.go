@@ -181,6 +181,6 @@ func (n *Node) hear(heard agentapi.Report, first func(*roster.Roster)) {
 				p.hurryPing()
 			}
 		}
-		s.adopt(func(r *roster.Roster) { r.Hear(agentapi.Report(heard)) })
+		s.adopt(func(r *roster.Roster) { r.Hear(heard) })
 	})
 }

@@ -19,7 +19,7 @@ func (n *Node) FindPrimary(ctx context.Context) (agentapi.Report, error) {
 		select {
 		case done := <-result:
 			if found := done.Val.(agentapi.Report); found.Serves {
-				return agentapi.Report(found), nil
+				return found, nil
 			}
 		case <-ctx.Done():
 			return agentapi.Report{}, errNoPrimary
