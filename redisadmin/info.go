@@ -55,8 +55,8 @@ type Replication struct {
 	IsReplica bool
 	// History is the replication ID. PreviousHistory is the one from before a failover, or "" if there is none.
 	History, PreviousHistory string
-	// Offset is the replication offset.
-	Offset int64
+	// Offset is the replication offset. ForkedAt is the one at which History took over from PreviousHistory.
+	Offset, ForkedAt int64
 	// Followers holds the hosts of the connected replicas, including clients that only fetch a snapshot.
 	Followers []string
 	// OnlineReplicas counts the connected replicas that have finished their sync.
@@ -209,6 +209,7 @@ func (f Fields) replication() Replication {
 	}
 	if previous := f["master_replid2"]; strings.Trim(previous, "0") != "" {
 		r.PreviousHistory = previous
+		r.ForkedAt = f.Int("second_repl_offset") - 1 // that is the offset of the next byte
 	}
 	return r
 }

@@ -106,7 +106,8 @@ var infos = []struct {
 	},
 	{
 		text: "redis_version:8.4.1\nrole:slave\nmaster_host:fd00::1\n" +
-			"master_link_status:down\nmaster_link_down_since_seconds:4\nmaster_replid2:bb\nloading:1\n",
+			"master_link_status:down\nmaster_link_down_since_seconds:4\nmaster_replid2:bb\nloading:1\n" +
+			"second_repl_offset:8\n",
 		want: Info{
 			Engine:  Engine{Redis, 8, 4, 1},
 			Loading: true,
@@ -114,6 +115,7 @@ var infos = []struct {
 				IsReplica:       true,
 				PrimaryHost:     "fd00::1",
 				PreviousHistory: "bb",
+				ForkedAt:        7,
 				WasLinked:       true,
 				DownFor:         4 * time.Second,
 			},

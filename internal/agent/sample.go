@@ -74,11 +74,10 @@ func (s *state) noteAnswer(node *redisadmin.Node, now time.Time) error {
 			return err
 		}
 	}
-	wasLinked := s.lastNode != nil && s.lastNode.Info.Replication.LinkUp
 	switch {
-	case !leads(node):
+	case !leads(node), s.lastNode != nil && hasReplicated(s.lastNode.Info.Replication, node.Info.Replication):
 		s.Origin = nil
-	case !s.wasLeading() && !wasLinked && s.Copy.Grade != agentapi.NoData:
+	case !s.wasLeading() && s.Copy.Grade != agentapi.NoData:
 		s.Origin = new(s.Copy)
 	}
 	s.node = node
@@ -97,6 +96,18 @@ func (s *state) noteAnswer(node *redisadmin.Node, now time.Time) error {
 	s.Copy = copyInMemory(node, s.Copy, now)
 	s.noteReplication(node.Info, now)
 	return nil
+}
+
+// hasReplicated reports whether a primary was a linked replica at an earlier sample, or has been one since. A handover
+// can follow a sync so closely that no sample sees the link.
+func hasReplicated(earlier, now redisadmin.Replication) bool {
+	switch {
+	case earlier.LinkUp:
+		return true
+	case now.History == earlier.History || now.PreviousHistory == "":
+		return false
+	}
+	return now.PreviousHistory != earlier.History || (earlier.IsReplica && now.ForkedAt > earlier.Offset)
 }
 
 // checkLoad compares what the server has loaded with what its files were known to hold. It returns

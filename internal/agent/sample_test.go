@@ -27,3 +27,35 @@ func TestInvariant9AShortfallLastsUntilTheKeysAreBack(t *testing.T) {
 		}
 	}
 }
+
+func TestOriginIsTheCopyThatAPrimaryBeganWith(t *testing.T) {
+	type repl = redisadmin.Replication
+	unlinked, linked := repl{IsReplica: true, History: "a", Offset: 5}, repl{IsReplica: true, History: "a", LinkUp: true}
+	for name, tt := range map[string]struct {
+		samples   []repl
+		hasOrigin bool
+	}{
+		"it starts as a primary":      {[]repl{{History: "a"}, {History: "a", Offset: 9}}, true},
+		"its first replica arrives":   {[]repl{{History: "a"}, {History: "b"}}, true},
+		"it is promoted with no sync": {[]repl{unlinked, {History: "b", PreviousHistory: "a", ForkedAt: 5}}, true},
+		"it was seen linked":          {[]repl{linked, {History: "b", PreviousHistory: "a"}}, false},
+		"a full sync went unseen":     {[]repl{unlinked, {History: "c", PreviousHistory: "b", ForkedAt: 5}}, false},
+		"a partial sync went unseen":  {[]repl{unlinked, {History: "b", PreviousHistory: "a", ForkedAt: 6}}, false},
+		"two handovers went unseen":   {[]repl{{History: "a"}, {History: "c", PreviousHistory: "b"}}, false},
+	} {
+		s := state{serverRun: serverRun{server: &process{}}}
+		s.Copy = agentapi.Copy{Grade: agentapi.Whole}
+		for _, replication := range tt.samples {
+			node := &redisadmin.Node{Info: redisadmin.Info{Replication: replication}}
+			if !replication.IsReplica {
+				node.Self = redisadmin.Entry{Flags: redisadmin.FlagPrimary, Slots: redisadmin.AllSlots()}
+			}
+			if err := s.noteAnswer(node, time.Now()); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if (s.Origin != nil) != tt.hasOrigin {
+			t.Errorf("%s: the origin is %+v", name, s.Origin)
+		}
+	}
+}

@@ -93,12 +93,11 @@ func (s state) backlog() backlog {
 	if s.fields.Int("repl_backlog_active") == 0 {
 		return backlog{history: r.History, previous: r.PreviousHistory, last: -1}
 	}
-	// A server gives these two as the offsets of the next byte.
 	return backlog{
 		history:  r.History,
 		previous: r.PreviousHistory,
-		forkedAt: s.fields.Int("second_repl_offset") - 1,
-		first:    s.fields.Int("repl_backlog_first_byte_offset") - 1,
+		forkedAt: r.ForkedAt,
+		first:    s.fields.Int("repl_backlog_first_byte_offset") - 1, // that is the offset of the next byte
 		last:     r.Offset,
 	}
 }
