@@ -30,7 +30,8 @@ func TestInvariant9AShortfallLastsUntilTheKeysAreBack(t *testing.T) {
 
 func TestOriginIsTheCopyThatAPrimaryBeganWith(t *testing.T) {
 	type repl = redisadmin.Replication
-	unlinked, linked := repl{IsReplica: true, History: "a", Offset: 5}, repl{IsReplica: true, History: "a", LinkUp: true}
+	unlinked := repl{IsReplica: true, History: "a", Offset: 5}
+	linked := repl{IsReplica: true, History: "a", LinkUp: true}
 	for name, tt := range map[string]struct {
 		samples   []repl
 		hasOrigin bool
