@@ -33,9 +33,9 @@ func (l launcher) start(config redisconf.Config, output io.Writer) (*process, er
 	cmd := l.Command(l.modules.AddTo(config))
 	cmd.Stdout = logWriter
 	cmd.Stderr = logWriter
-	startInOwnGroup(cmd)
 	p := &process{cmd: cmd, ended: make(chan struct{}), startedAt: time.Now(), oomKillsAtStart: oomKills()}
-	if err := cmd.Start(); err != nil {
+	groupEnded, err := startGroup(cmd)
+	if err != nil {
 		_ = logs.Close() // nothing was written to it
 		return nil, fmt.Errorf("start the server: %w", err)
 	}
@@ -45,9 +45,7 @@ func (l launcher) start(config redisconf.Config, output io.Writer) (*process, er
 		p.log.follow(logs, output)
 	})
 	go func() {
-		_ = cmd.Wait() // the method failure reports the outcome
-		// A child that is saving holds the server's connections open, and hides its end from the replicas.
-		endGroup(cmd.Process.Pid)
+		<-groupEnded
 		reading.Wait()
 		close(p.ended)
 	}()
