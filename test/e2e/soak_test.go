@@ -28,8 +28,10 @@ type soakCluster struct {
 	*cluster
 	random *rand.Rand
 	load   *load
-	// crashes counts the faults that may each lose a write in flight.
+	// crashes counts the faults since the last recovery that may each lose a write in flight.
 	crashes int
+	// lost has the numbers of the writes that earlier faults have lost.
+	lost []int
 	// drawn names the faults and changes that have been drawn since the last recovery.
 	drawn []string
 	// began is the time of the last recovery.
@@ -52,7 +54,9 @@ type soakStats struct {
 	gaps map[string]time.Duration
 	// overruns counts the gaps that were longer than promised.
 	overruns int
-	stalls   *stallProbe
+	// lost counts the writes in flight that each kind of fault has lost.
+	lost   map[string]int
+	stalls *stallProbe
 }
 
 // draw picks one of the choices at random, and records its name. A standalone cluster does not scale.
@@ -73,8 +77,8 @@ func (stats *soakStats) add(name string) {
 	stats.total++
 }
 
-// measureRecovery waits until the cluster has recovered, and records the gap in writes under the name of the fault,
-// which was drawn first.
+// measureRecovery waits until the cluster has recovered, and records the gap in writes and the lost writes under the
+// name of the fault, which was drawn first.
 func (s *soakCluster) measureRecovery(stats *soakStats) {
 	must(s.t, s.load.AwaitWrites(s.ctx))
 	s.awaitRecovery()
@@ -86,14 +90,37 @@ func (s *soakCluster) measureRecovery(stats *soakStats) {
 			s.promised, stats.stalls.during(gap), s.operatorLog(s.began), s.agentLogs(gap))
 	}
 	s.t.Log(report)
+	lost := s.checkWrites()
 	stats.mu.Lock()
 	defer stats.mu.Unlock()
 	if overran {
 		stats.overruns++
 	}
+	if lost > 0 {
+		stats.lost[s.drawn[0]] += lost
+	}
 	stats.gaps[s.drawn[0]] = max(stats.gaps[s.drawn[0]], gap.Length.Round(time.Millisecond))
 	s.drawn = nil
 	s.began = time.Now()
+}
+
+// checkWrites reads every write back, and returns how many the last fault has lost. Only a crash may lose one, so the
+// allowance for it must not carry over to a later fault.
+func (s *soakCluster) checkWrites() int {
+	s.load.awaitSlotMap()
+	wasLost := func(n int) bool { return slices.Contains(s.lost, n) }
+	lost := slices.DeleteFunc(s.load.readBack(s.load.Record()), wasLost)
+	if len(lost) > s.crashes {
+		s.t.Errorf("%s: %q lost the writes %.200s:\n%s", s.namespace, s.drawn, fmt.Sprint(lost), s.operatorLog(s.began))
+	}
+	s.lost, s.crashes = append(s.lost, lost...), 0
+	return len(lost)
+}
+
+// stopWriter fails the test if a write is lost that no fault accounts for.
+func (s *soakCluster) stopWriter() {
+	s.load.wantOnlyInFlightLost(len(s.lost))
+	s.lost = nil
 }
 
 // injectRandomFault injects either a disaster or a fault. Half of the faults come in the middle of a change.
@@ -224,10 +251,12 @@ func (s *soakCluster) checkLastBackup() {
 }
 
 func TestSoak(t *testing.T) {
-	stats := &soakStats{counts: map[string]int{}, gaps: map[string]time.Duration{}, stalls: watchStalls(t)}
+	stats := &soakStats{
+		counts: map[string]int{}, gaps: map[string]time.Duration{}, lost: map[string]int{}, stalls: watchStalls(t),
+	}
 	defer func() {
-		t.Logf("seed %d, %d faults and changes: %v\n%d gaps in writes were over the promise; the longest: %v",
-			*seed, stats.total, stats.counts, stats.overruns, stats.gaps)
+		t.Logf("seed %d, %d faults and changes: %v\n%d gaps in writes were over the promise; the longest: %v\nlost: %v",
+			*seed, stats.total, stats.counts, stats.overruns, stats.gaps, stats.lost)
 	}()
 	prepareForNodeFailures(t)
 	var clusters []*soakCluster
@@ -254,20 +283,19 @@ func TestSoak(t *testing.T) {
 						s.injectRandomFault(stats)
 						s.measureRecovery(stats)
 					}
-					s.load.wantOnlyInFlightLost(s.crashes)
+					s.stopWriter()
 				})
 			}
 		})
 		for _, s := range clusters {
 			s.load = s.startWriterWith(s.load.client)
-			s.crashes = 0
 		}
 		for i := 0; i < 4 && !t.Failed(); i++ {
 			failNode(t, clusters[0], stats, clusters)
 		}
 	}
 	for _, s := range clusters {
-		s.load.wantOnlyInFlightLost(s.crashes)
+		s.stopWriter()
 		s.checkLastBackup()
 	}
 }

@@ -157,8 +157,23 @@ func (l *load) finish() (witness.Record, []int) {
 	t := l.c.t
 	t.Helper()
 	must(t, l.AwaitWrites(l.c.ctx))
-	// Wait for a current slot map, because a pipeline does not recover from one that lists nodes which are gone.
-	eventually(t, func() error {
+	l.awaitSlotMap()
+	record := l.Stop()
+	if record.ReadOnly > 0 {
+		t.Errorf("%d writes have reached a replica", record.ReadOnly)
+	}
+	lost := l.readBack(record)
+	if _, isBenchmark := t.(*testing.B); !isBenchmark {
+		t.Logf("%s, %d lost", record, len(lost))
+	}
+	return record, lost
+}
+
+// awaitSlotMap waits for a current slot map, because a pipeline does not recover from one that lists nodes which are
+// gone.
+func (l *load) awaitSlotMap() {
+	l.c.t.Helper()
+	eventually(l.c.t, func() error {
 		cluster, isCluster := l.client.(*redis.ClusterClient)
 		if !isCluster {
 			return l.checkDirect()
@@ -167,10 +182,12 @@ func (l *load) finish() (witness.Record, []int) {
 			return node.Ping(ctx).Err()
 		})
 	})
-	record := l.Stop()
-	if record.ReadOnly > 0 {
-		t.Errorf("%d writes have reached a replica", record.ReadOnly)
-	}
+}
+
+// readBack returns the numbers of the writes in a record that are lost, and checks the keys that startLoad stored.
+func (l *load) readBack(record witness.Record) []int {
+	t := l.c.t
+	t.Helper()
 	reader := l.client
 	if l.c.isStandalone() { // the writer may have idle connections to an earlier primary
 		reader = l.c.anyClient()
@@ -183,10 +200,7 @@ func (l *load) finish() (witness.Record, []int) {
 		t.Logf("%d writes were lost on a primary that was cut off", all-len(lost))
 	}
 	must(t, witness.Everywhere().Check(l.c.ctx, reader))
-	if _, isBenchmark := t.(*testing.B); !isBenchmark {
-		t.Logf("%s, %d lost", record, len(lost))
-	}
-	return record, lost
+	return lost
 }
 
 // wantNoLoss stops the writer, and fails the test if a write is lost. The client may have seen errors.
