@@ -21,35 +21,40 @@ func checkSameShard(ctx context.Context, primary, replica nodeConn) error {
 	if err != nil {
 		return err
 	}
-	listed, err := primary.nodesOfOwnShard(ctx)
+	shards, err := primary.nodesByShardID(ctx)
 	if err != nil {
 		return err
 	}
-	if replicasID != primarysID || !slices.Contains(listed, replica.ID) {
+	if replicasID != primarysID || areListedApart(shards, primary.ID, replica.ID) {
 		return fmt.Errorf("%w: %s and %s have yet to agree on their shard ID", ErrTooSoon, primary.Name, replica.Name)
 	}
 	return nil
 }
 
-// nodesOfOwnShard returns the nodes that a node lists under its own shard ID.
-func (c nodeConn) nodesOfOwnShard(ctx context.Context) ([]NodeID, error) {
+// areListedApart reports whether two nodes are both listed, and in no shard together. A node can be in no list: the
+// server leaves out a primary that it has read from a nodes.conf of Redis 7.0 or earlier, until its shard ID changes.
+// Such a node has the shard ID of its replicas.
+func areListedApart(shards [][]NodeID, a, b NodeID) bool {
+	listsBoth := func(nodes []NodeID) bool { return slices.Contains(nodes, a) && slices.Contains(nodes, b) }
+	return listsBoth(slices.Concat(shards...)) && !slices.ContainsFunc(shards, listsBoth)
+}
+
+// nodesByShardID returns the nodes that a node lists under each shard ID.
+func (c nodeConn) nodesByShardID(ctx context.Context) ([][]NodeID, error) {
 	c.allowLargeReply()
 	reply, err := c.do(ctx, "CLUSTER", "SHARDS")
 	if err != nil {
 		return nil, err
 	}
 	shards, err := reply.Elements()
-	for _, shard := range shards {
+	ids := make([][]NodeID, len(shards))
+	for i, shard := range shards {
 		// A part of another shape lists no node.
 		fields, _ := shard.Fields()
 		nodes, _ := parseRecords(fields["nodes"])
-		var ids []NodeID
 		for _, node := range nodes {
-			ids = append(ids, NodeID(node["id"]))
-		}
-		if slices.Contains(ids, c.ID) {
-			return ids, nil
+			ids[i] = append(ids[i], NodeID(node["id"]))
 		}
 	}
-	return nil, err
+	return ids, err
 }

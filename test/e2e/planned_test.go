@@ -97,12 +97,13 @@ func TestRollsUnderLoad(t *testing.T) {
 	// A second roll starts when the state is secondAt, so it either follows the first at once or overtakes it.
 	for name, tt := range mainCases(map[string]struct{ spec, image, version, secondAt string }{
 		"to Redis 8.0":                {"shards: 2", redis8, "redis-8.0", "Ready"},
+		"to Valkey 9.1":               {"shards: 2", valkey9, "valkey-9.1", "Ready"},
 		"to Valkey 9.1 without disks": {"shards: 2, persistence: {mode: None}", valkey9, "valkey-9.1", "Ready"},
 		"to Valkey 9.1, no replica":   {"shards: 1, replicasPerShard: 0", valkey9, "valkey-9.1", "Upgrading"},
 		"with no replica and no disks": {
 			"shards: 1, replicasPerShard: 0, persistence: {mode: None}", redis8, "redis-8.0", "Upgrading",
 		},
-	}, "to Valkey 9.1 without disks", "with no replica and no disks") {
+	}, "to Valkey 9.1", "to Valkey 9.1 without disks", "with no replica and no disks") {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := newCluster(t, redis7, tt.spec)
